@@ -1,0 +1,52 @@
+"""Kernel (RBF) interpolation for PyVista and xarray, with error fields.
+
+Names load on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULES = ("bases", "compat", "diagnostics", "kernels")
+_HOMES = {
+    "Anisotropy": "geometry.anisotropy",
+    "Periodic": "geometry.domains",
+    "DataWarning": "runtime.errors",
+    "AccuracyWarning": "runtime.errors",
+    "RBFWarning": "runtime.errors",
+    "SolveError": "runtime.errors",
+    "fit": "model.fitting",
+    "recover": "model.fitting",
+    "Interpolant": "model.interpolant",
+    "Report": "model.report",
+    "Values": "model.observations",
+    "Gradients": "model.observations",
+    "Derivatives": "model.observations",
+    "Normals": "model.observations",
+    "Averages": "model.sets",
+    "OnSet": "model.sets",
+    "cross_validate": "model.validation",
+    "load": "model.storage",
+    "read": "io",
+    "interpolate": "mesh",
+    "Transfer": "mesh",
+    "morph": "mesh",
+    "grid": "gridding",
+    "reconstruct_surface": "surface",
+    "implicit_function": "surface",
+    "level_set": "surface",
+}
+__all__ = [*_MODULES, *_HOMES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

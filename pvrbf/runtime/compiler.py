@@ -1,0 +1,42 @@
+"""The one way in which loops are compiled."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Full fastmath would break isnan; these two are enough to vectorise sums.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+
+
+@cache
+def _stamp(module: str) -> str:
+    """A digest of a module's source and of the compiled code that it imports."""
+    namespace = vars(sys.modules[module])
+    imported = {item.py_func.__module__ for item in namespace.values() if numba.extending.is_jitted(item)}
+    source = Path(namespace["__file__"])
+    text = source.read_bytes() if source.is_file() else b""
+    text += "".join(_stamp(name) for name in sorted(imported - {module})).encode()
+    return hashlib.sha256(text).hexdigest()[:10]
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile a serial loop that releases the GIL, and keep it on disk where a folder is writable.
+
+    numba names a cache entry after the function and does not notice edits to callees in other files,
+    so the name carries their digest.
+    """
+    function.__qualname__ += "_" + _stamp(function.__module__)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a scalar helper into its callers, so that their loops still vectorise."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)

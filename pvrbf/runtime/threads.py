@@ -1,0 +1,116 @@
+"""Our own threads. numba's parallel mode dies under fork and under callers' threads; these do not."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+from pvrbf.runtime.progress import progress, showing
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_workers: ContextVar[int | None] = ContextVar("workers", default=None)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count() -> int:
+    return _workers.get() or usable_cores()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _Shared:
+    """The process's pool, and the limit that keeps BLAS serial while any call of ours runs."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.pool = ThreadPoolExecutor(max(64, usable_cores()), thread_name_prefix="pvrbf")
+        self.lock = threading.Lock()
+        self.calls = 0
+        self.limit: Any = None
+
+    @contextmanager
+    def serial_blas(self) -> Iterator[None]:
+        with self.lock:
+            if not self.calls:
+                self.limit = _controller().limit(limits=1, user_api="blas")
+            self.calls += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.calls -= 1
+                if not self.calls:
+                    self.limit.restore_original_limits()
+
+
+_shared = _Shared()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_shared.reset)
+
+
+@contextmanager
+def running(workers: int | None = None, progress_bar: bool = False) -> Iterator[None]:
+    """Wrap a public call: set its number of threads and its progress bars. Inner calls inherit both."""
+    token = _workers.set(usable_cores() if workers == -1 else workers or _workers.get())
+    try:
+        with _shared.serial_blas(), showing(progress_bar):
+            yield
+    finally:
+        _workers.reset(token)
+
+
+def spans(count: int, size: int) -> list[slice]:
+    """Cut range(count) into slices of at most `size`."""
+    size = max(1, int(size))
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def parallel(task: Callable[[Item], Result], items: Iterable[Item], label: str | None = None) -> list[Result]:
+    """Map `task` over `items` on the threads, the caller's among them; `label` names a progress bar.
+
+    Keep a task under half a second: Ctrl-C is seen between tasks.
+    """
+    queue = list(items)
+    results: list[Any] = [None] * len(queue)
+    turns = iter(range(len(queue)))
+    failed = threading.Event()
+
+    def work(advance: Callable[[float], None]) -> None:
+        token = _workers.set(1) if len(queue) > 1 else None
+        try:
+            for turn in turns:
+                if failed.is_set():
+                    return
+                results[turn] = task(queue[turn])
+                advance(1)
+        except BaseException:
+            failed.set()
+            raise
+        finally:
+            if token:
+                _workers.reset(token)
+
+    with _shared.serial_blas(), progress(label, len(queue)) as advance:
+        others = [_shared.pool.submit(work, advance) for _ in range(min(worker_count(), len(queue)) - 1)]
+        work(advance)
+        for other in others:
+            if not other.cancel():
+                other.result()
+    return results
