@@ -1,0 +1,130 @@
+"""pandas tables and xarray objects as samples."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pvrbf.io.axes import Coords, choose_axes, on_the_globe, recognise, role_of, stack_axes
+from pvrbf.io.records import Field, Samples
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def table_samples(table: "pd.DataFrame", coords: Coords) -> Samples:
+    """A row is a point. `table.attrs` may give the "crs", and the "units" of each column."""
+    if any(name is not None and name not in table.columns for name in table.index.names):
+        table = table.reset_index([n for n in table.index.names if n is not None and n not in table.columns])
+    names = [str(name) for name in table.columns]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise ValueError(f"the table has several columns called {', '.join(repeated)}: rename them.")
+    units = table.attrs["units"] if isinstance(table.attrs.get("units"), dict) else {}
+    attrs = {name: {"units": units[name]} if name in units else {} for name in names}
+    columns = {name: partial(_column, table.iloc[:, i], attrs[name]) for i, name in enumerate(names)}
+    crs = None if table.attrs.get("crs") is None else str(table.attrs["crs"])
+    axes = choose_axes(attrs, coords, crs)
+    points = stack_axes((name, columns[name]().values) for name in axes)
+    geographic, crs = on_the_globe(points, {name: attrs[name] for name in axes}, crs)
+    return Samples(points, axes, columns, frozenset(axes), geographic=geographic, crs=crs)
+
+
+def _column(series: "pd.Series", attrs: dict[str, Any]) -> Field:
+    import pandas as pd
+
+    if series.dtype == object and pd.api.types.infer_dtype(series) in (
+        "integer", "floating", "mixed-integer-float", "decimal", "empty",
+    ):  # fmt: skip
+        series = series.astype("Float64")
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biufc":
+        values = series.to_numpy()
+    elif series.dtype.kind in "iuf":
+        values = series.to_numpy(float, na_value=np.nan)
+    else:
+        values = np.where(series.isna(), "", series.astype(str).to_numpy(object)).astype(str)
+    return Field(values, attrs=attrs)
+
+
+def xarray_samples(source: "xr.Dataset | xr.DataArray", coords: Coords) -> Samples:
+    """The dimensions that the coordinates span are flattened into points; the others trail."""
+    import xarray as xr
+
+    if isinstance(source, xr.DataArray):
+        name = "values" if source.name is None or source.name in source.coords else source.name
+        source = source.to_dataset(name=name)
+    crs = crs_of(source)
+    axes = _xarray_axes(source, coords, crs)
+    # Reversed, so that x varies fastest on a rectilinear grid, as in VTK.
+    layout = {str(dim): source.sizes[dim] for name in axes[::-1] for dim in source[name].dims}
+    held = [str(name) for name, array in source.data_vars.items() if set(layout) <= set(array.dims)]
+    along = [
+        str(name) for name, array in source.coords.items() if array.dims and set(array.dims) <= set(layout)
+    ]
+    columns = {name: partial(_variable, source[name], layout) for name in (*held, *along, *axes)}
+    points = stack_axes((name, columns[name]().values) for name in axes)
+    geographic, crs = on_the_globe(points, {name: source[name].attrs for name in axes}, crs)
+    described = (array.attrs.get("node_count") for array in source.variables.values())  # CF's geometries
+    auxiliary = frozenset((*along, *axes, *filter(None, described)))
+    return Samples(points, axes, columns, auxiliary, geographic=geographic, crs=crs, layout=layout)
+
+
+def _xarray_axes(source: "xr.Dataset", coords: Coords, crs: str | None) -> tuple[str, ...]:
+    described = {str(name): array.attrs for name, array in source.variables.items() if array.dims}
+    counted: dict[str, dict[str, Any]] = {str(dim): {} for dim in source.dims if dim not in described}
+    if coords is None:
+        # A data variable called z is a height over a grid, but a coordinate in a list of stations.
+        candidates = {
+            name: attrs
+            for name, attrs in described.items()
+            if role_of(name) != "z" or name in source.coords or source[name].ndim == 1
+        }
+        indexes = {name: attrs for name, attrs in candidates.items() if name in source.coords}
+        for pool in (indexes, candidates, counted):
+            if axes := recognise(pool, crs):
+                return axes
+    return choose_axes({**described, **counted}, coords, crs)
+
+
+def _variable(array: "xr.DataArray", layout: dict[str, int]) -> Field:
+    trailing = tuple(str(dim) for dim in array.dims if dim not in layout)
+    sizes = {**layout, **{dim: array.sizes[dim] for dim in trailing}}
+    values = array.variable.to_base_variable().set_dims(sizes).data
+    values = values.reshape(int(np.prod([*layout.values()])), *values.shape[len(layout) :])
+    if values.dtype.kind == "S":
+        values = np.char.decode(np.asarray(values), "utf-8", "replace")
+    elif values.dtype.kind not in "biufc":
+        values = np.asarray(values).astype(object if values.dtype.kind == "T" else values.dtype).astype(str)
+    coords = {
+        str(name): coordinate.variable
+        for name, coordinate in array.coords.items()
+        if set(coordinate.dims) <= set(trailing) and not _is_grid_mapping(coordinate.attrs)
+    }
+    attrs = {key: value for key, value in array.attrs.items() if key not in _OF_THE_OLD_GRID}
+    return Field(values, trailing, coords, attrs)
+
+
+_OF_THE_OLD_GRID = frozenset(
+    ["grid_mapping", "coordinates", "geometry", "bounds", "cell_measures", "ancillary_variables", "actual_range", "valid_range", "valid_min", "valid_max", "_FillValue", "missing_value", "scale_factor", "add_offset"]
+)
+
+
+def _is_grid_mapping(attrs: dict[Any, Any]) -> bool:
+    return not attrs.keys().isdisjoint(("crs_wkt", "spatial_ref", "grid_mapping_name"))
+
+
+def crs_of(source: "xr.Dataset | xr.DataArray") -> str | None:
+    """The CRS of a CF grid mapping, or of a "crs" attribute."""
+    variables = source.variables if hasattr(source, "data_vars") else source.coords
+    for attrs in (variable.attrs for variable in variables.values() if _is_grid_mapping(variable.attrs)):
+        if text := attrs.get("crs_wkt") or attrs.get("spatial_ref"):
+            return str(text)
+        import pyproj
+
+        try:
+            crs = pyproj.CRS.from_cf(attrs)
+        except (pyproj.exceptions.CRSError, KeyError):
+            continue
+        if not crs.is_derived or crs.is_projected:  # a rotated pole's grid is placed by its true longitudes
+            return crs.to_wkt()
+    return str(source.attrs["crs"]) if "crs" in source.attrs else None

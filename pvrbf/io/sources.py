@@ -1,0 +1,146 @@
+"""The one place where a source of any kind becomes arrays."""
+
+import os
+import sys
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pvrbf.io.axes import Coords
+from pvrbf.io.frames import table_samples, xarray_samples
+from pvrbf.io.records import Field, Samples
+from pvrbf.runtime.errors import suggest, warn
+
+__all__ = ["Field", "Samples", "as_dataset", "samples"]
+
+Names = str | Iterable[str] | None
+
+
+def samples(
+    source: Any,
+    scalars: Names = None,
+    *,
+    coords: Coords = None,
+    categorical: Names = None,
+    heights: bool = False,
+) -> tuple[Samples, ...]:
+    """The arrays `scalars` of a source: one `Samples` for point data, then one for cell data, if any.
+
+    None asks for every array, and an empty list for the points alone. Asking for the third coordinate
+    by name makes it a value over the other two; with `heights`, so does a source that has no numbers
+    besides its coordinates.
+    """
+    groups = _located(source, coords)
+    wanted, labelled = _names(scalars, "scalars"), _names(categorical, "categorical") or []
+    if wanted == []:
+        return (groups[0],)
+    if not any(len(group.points) for group in groups):
+        raise ValueError("the source has no points.")
+    known = [name for group in groups for name in group.columns]
+    for name in (*(wanted or ()), *labelled):
+        if name not in known:
+            hint = suggest(name, dict.fromkeys(known)) if any(map(_arrays, groups)) else _direction(groups[0])
+            raise ValueError(f"the source has no array {name!r}. {hint}")
+    if wanted is None:
+        chosen = [_select(group, _arrays(group), labelled) for group in groups]
+        if heights and len(groups[0].axes) == 3 and not any(group.fields for group in chosen):
+            chosen[0] = _select(groups[0], [groups[0].axes[2], *_arrays(groups[0])], labelled)
+    else:
+        # A name that is both point and cell data means the point data, as in PyVista.
+        homes = {name: next(group for group in groups if name in group.columns) for name in wanted}
+        chosen = [_select(group, [n for n in homes if homes[n] is group], labelled) for group in groups]
+    if not (chosen := [group for group in chosen if group.fields or group.labels]):
+        raise ValueError(f"the source has no arrays to interpolate. {_direction(groups[0])}")
+    return tuple(chosen)
+
+
+def as_dataset(source: Any, *, coords: Coords = None) -> Any:
+    """A source or a target of any kind as a PyVista dataset; one that already is stays as it is."""
+    from pvrbf.io.datasets import to_dataset
+
+    source, coords = _opened(source, coords)
+    if _is(source, "pyvista", "DataSet", "MultiBlock") and coords is None:
+        return source
+    group = _located(source, coords)[0]
+    return to_dataset(_select(group, _arrays(group), []))
+
+
+def _is(source: Any, library: str, *classes: str) -> bool:
+    """isinstance, without importing a library that the caller has not."""
+    module = sys.modules.get(library)
+    return module is not None and isinstance(source, tuple(getattr(module, name) for name in classes))
+
+
+def _opened(source: Any, coords: Coords) -> tuple[Any, Coords]:
+    if not isinstance(source, str | os.PathLike):
+        return source, coords
+    from pvrbf.io.readers import ReadOptions, load
+
+    loaded = load(source, ReadOptions(coords=coords))
+    return loaded.content, loaded.coords
+
+
+def _located(source: Any, coords: Coords) -> list[Samples]:
+    source, coords = _opened(source, coords)
+    if _is(source, "pyvista", "DataSet", "MultiBlock"):
+        from pvrbf.io.meshes import mesh_samples
+
+        groups = mesh_samples(source, coords)
+    elif _is(source, "pandas", "DataFrame"):
+        groups = [table_samples(source, coords)]
+    elif _is(source, "xarray", "Dataset", "DataArray"):
+        groups = [xarray_samples(source, coords)]
+    else:
+        raise TypeError(
+            "a source is a PyVista dataset, a pandas DataFrame, an xarray object or a path, not "
+            f"{type(source).__name__}. For plain arrays use pvrbf.fit(points, values)."
+        )
+    return [_without_wild_longitudes(group) for group in groups]
+
+
+def _without_wild_longitudes(group: Samples) -> Samples:
+    if not group.geographic or not (wild := np.abs(group.points[:, 0]) > 720).any():
+        return group
+    warn(
+        f"{wild.sum()} of the longitudes, such as {group.points[wild, 0][0]:g}, lie more than two turns "
+        "from zero, and are taken as missing."
+    )
+    return replace(group, points=np.where(wild[:, None], np.nan, group.points))
+
+
+def _names(names: Names, option: str) -> list[str] | None:
+    if names is None:
+        return None
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    if not all(isinstance(name, str) for name in listed):
+        raise TypeError(
+            f"{option}= takes the name of an array, or a list of names: attach values to the source."
+        )
+    return listed
+
+
+def _arrays(group: Samples) -> list[str]:
+    return [name for name in group.columns if name not in group.auxiliary]
+
+
+def _direction(group: Samples) -> str:
+    heights = f" To interpolate its heights, pass scalars={group.axes[2]!r}." if len(group.axes) == 3 else ""
+    if group.dataset is None:
+        return f"It holds only the coordinates {', '.join(group.axes)}.{heights}"
+    return (
+        "Are source and target swapped? The mesh that rbf_interpolate is called on receives the values, "
+        f"and its argument holds them.{heights}"
+    )
+
+
+def _select(group: Samples, names: list[str], labelled: list[str]) -> Samples:
+    arrays = {name: group.column(name) for name in names}
+    fields = {name: array for name, array in arrays.items() if array.numeric and name not in labelled}
+    labels = {name: array for name, array in arrays.items() if name not in fields}
+    if len(group.axes) == 3 and group.axes[2] in fields and group.axes[2] in group.auxiliary:
+        group = replace(group, points=group.points[:, :2], axes=group.axes[:2])
+    return replace(
+        group, fields=fields, labels=labels, active=group.active if group.active in arrays else None
+    )
