@@ -131,12 +131,16 @@ def _first_word(values: NDArray[Any]) -> Any:
 
 
 def in_degrees(crs: str) -> bool:
+    return bool(parsed_crs(crs).is_geographic)
+
+
+def parsed_crs(crs: Any) -> Any:
     import pyproj
 
     try:
-        return bool(pyproj.CRS(crs).is_geographic)
+        return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
-        raise ValueError(f"{crs[:80]!r} is no coordinate reference system that pyproj knows.") from error
+        raise ValueError(f"{str(crs)[:80]!r} is no coordinate reference system that pyproj knows.") from error
 
 
 def on_the_globe(points: NDArray[Any], columns: Attributes, crs: str | None) -> tuple[bool, str | None]:

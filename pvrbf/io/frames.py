@@ -1,11 +1,12 @@
 """pandas tables and xarray objects as samples."""
 
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvrbf.io.axes import Coords, choose_axes, on_the_globe, recognise, role_of, stack_axes
+from pvrbf.io.axes import Coords, choose_axes, on_the_globe, parsed_crs, recognise, role_of, stack_axes
 from pvrbf.io.records import Field, Samples
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def xarray_samples(source: "xr.Dataset | xr.DataArray", coords: Coords) -> Sampl
         name = "values" if source.name is None or source.name in source.coords else source.name
         source = source.to_dataset(name=name)
     crs = crs_of(source)
-    axes = _xarray_axes(source, coords, crs)
+    axes = xarray_axes(source, coords)
     # Reversed, so that x varies fastest on a rectilinear grid, as in VTK.
     layout = {str(dim): source.sizes[dim] for name in axes[::-1] for dim in source[name].dims}
     held = [str(name) for name, array in source.data_vars.items() if set(layout) <= set(array.dims)]
@@ -69,7 +70,9 @@ def xarray_samples(source: "xr.Dataset | xr.DataArray", coords: Coords) -> Sampl
     return Samples(points, axes, columns, auxiliary, geographic=geographic, crs=crs, layout=layout)
 
 
-def _xarray_axes(source: "xr.Dataset", coords: Coords, crs: str | None) -> tuple[str, ...]:
+def xarray_axes(source: "xr.Dataset", coords: Coords) -> tuple[str, ...]:
+    """The coordinate variables. Declared coordinates go before data variables, and those before bare dimensions."""
+    crs = crs_of(source)
     described = {str(name): array.attrs for name, array in source.variables.items() if array.dims}
     counted: dict[str, dict[str, Any]] = {str(dim): {} for dim in source.dims if dim not in described}
     if coords is None:
@@ -104,9 +107,11 @@ def _variable(array: "xr.DataArray", layout: dict[str, int]) -> Field:
     return Field(values, trailing, coords, attrs)
 
 
-_OF_THE_OLD_GRID = frozenset(
-    ["grid_mapping", "coordinates", "geometry", "bounds", "cell_measures", "ancillary_variables", "actual_range", "valid_range", "valid_min", "valid_max", "_FillValue", "missing_value", "scale_factor", "add_offset"]
-)
+_OF_THE_OLD_GRID = {
+    *("grid_mapping", "coordinates", "geometry", "bounds", "cell_measures", "ancillary_variables"),
+    *("actual_range", "valid_range", "valid_min", "valid_max"),
+    *("_FillValue", "missing_value", "scale_factor", "add_offset"),
+}
 
 
 def _is_grid_mapping(attrs: dict[Any, Any]) -> bool:
@@ -114,7 +119,10 @@ def _is_grid_mapping(attrs: dict[Any, Any]) -> bool:
 
 
 def crs_of(source: "xr.Dataset | xr.DataArray") -> str | None:
-    """The CRS of a CF grid mapping, or of a "crs" attribute."""
+    """The CRS of a "crs" attribute, or of a CF grid mapping."""
+    if "crs" in source.attrs:
+        with suppress(ValueError):  # the attribute follows no convention, and may hold anything
+            return str(parsed_crs(source.attrs["crs"]).to_wkt())
     variables = source.variables if hasattr(source, "data_vars") else source.coords
     for attrs in (variable.attrs for variable in variables.values() if _is_grid_mapping(variable.attrs)):
         if text := attrs.get("crs_wkt") or attrs.get("spatial_ref"):
@@ -127,4 +135,4 @@ def crs_of(source: "xr.Dataset | xr.DataArray") -> str | None:
             continue
         if not crs.is_derived or crs.is_projected:  # a rotated pole's grid is placed by its true longitudes
             return crs.to_wkt()
-    return str(source.attrs["crs"]) if "crs" in source.attrs else None
+    return None

@@ -10,6 +10,8 @@ import numpy as np
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.frames import table_samples, xarray_samples
+from pvrbf.io.readers import load
+from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
 from pvrbf.runtime.errors import suggest, warn
 
@@ -29,11 +31,14 @@ def samples(
     """The arrays `scalars` of a source: one `Samples` for point data, then one for cell data, if any.
 
     None asks for every array, and an empty list for the points alone. Asking for the third coordinate
-    by name makes it a value over the other two; with `heights`, so does a source that has no numbers
-    besides its coordinates.
+    by name makes it a value over the other two; with `heights`, so does a lidar file, or a source that
+    has no numbers besides its coordinates.
     """
-    groups = _located(source, coords)
     wanted, labelled = _names(scalars, "scalars"), _names(categorical, "categorical") or []
+    loaded = _opened(source, coords, wanted)
+    groups = _located(loaded)
+    if wanted is None and heights and loaded.scan and len(groups[0].axes) == 3:
+        wanted = [groups[0].axes[2]]
     if wanted == []:
         return (groups[0],)
     if not any(len(group.points) for group in groups):
@@ -60,10 +65,10 @@ def as_dataset(source: Any, *, coords: Coords = None) -> Any:
     """A source or a target of any kind as a PyVista dataset; one that already is stays as it is."""
     from pvrbf.io.datasets import to_dataset
 
-    source, coords = _opened(source, coords)
-    if _is(source, "pyvista", "DataSet", "MultiBlock") and coords is None:
-        return source
-    group = _located(source, coords)[0]
+    loaded = _opened(source, coords, None)
+    if _is(loaded.content, "pyvista", "DataSet", "MultiBlock") and loaded.coords is None:
+        return loaded.content
+    group = _located(loaded)[0]
     return to_dataset(_select(group, _arrays(group), []))
 
 
@@ -73,17 +78,14 @@ def _is(source: Any, library: str, *classes: str) -> bool:
     return module is not None and isinstance(source, tuple(getattr(module, name) for name in classes))
 
 
-def _opened(source: Any, coords: Coords) -> tuple[Any, Coords]:
-    if not isinstance(source, str | os.PathLike):
-        return source, coords
-    from pvrbf.io.readers import ReadOptions, load
-
-    loaded = load(source, ReadOptions(coords=coords))
-    return loaded.content, loaded.coords
+def _opened(source: Any, coords: Coords, wanted: list[str] | None) -> Loaded:
+    if isinstance(source, str | os.PathLike):
+        return load(source, ReadOptions(coords), wanted)
+    return Loaded(source, coords)
 
 
-def _located(source: Any, coords: Coords) -> list[Samples]:
-    source, coords = _opened(source, coords)
+def _located(loaded: Loaded) -> list[Samples]:
+    source, coords = loaded.content, loaded.coords
     if _is(source, "pyvista", "DataSet", "MultiBlock"):
         from pvrbf.io.meshes import mesh_samples
 

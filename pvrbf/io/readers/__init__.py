@@ -1,1 +1,131 @@
-"""Files as sources."""
+"""Files as sources. A new format needs a function `(path, options) -> Loaded` and a line in `FORMATS`."""
+
+import os
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from pvrbf.io.readers.archives import unpacked
+from pvrbf.io.readers.missing import mark_missing
+from pvrbf.io.readers.records import Loaded, ReadOptions
+from pvrbf.runtime.errors import suggest, warn
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file: known by a pattern for its first bytes, or else by its suffix."""
+
+    name: str
+    reader: str
+    suffixes: str = ""
+    signature: bytes | None = None
+    options: tuple[str, ...] = ()
+
+
+_TEXT_OPTIONS = ("delimiter", "decimal", "encoding")
+_TEXT = Format("text", "delimited.read_text", ".csv .tsv .txt .dat .xyz .pwn", options=_TEXT_OPTIONS)
+_PYVISTA = Format("mesh", "polygons.read_with_pyvista")
+FORMATS = (
+    _TEXT,
+    Format("PTS scan", "delimited.read_pts", ".pts", options=_TEXT_OPTIONS),
+    Format("Excel workbook", "workbooks.read_excel", ".xlsx .xlsm", options=("sheet", "decimal")),
+    Format("Parquet", "workbooks.read_parquet", ".parquet .pq", rb"PAR1\x15"),
+    Format("netCDF", "grids.read_netcdf", ".nc .nc4 .cdf .netcdf", rb"CDF[\x01\x02\x05]"),
+    Format("Zarr", "grids.read_zarr", ".zarr"),
+    Format("GeoTIFF", "grids.read_geotiff", ".tif .tiff"),
+    Format("GMT grid", "grids.read_netcdf", ".grd"),
+    Format("Surfer grid", "grids.read_surfer", signature=rb"DSAA\s"),
+    Format("Esri grid", "grids.read_esri", signature=rb"(?i)\s*ncols\s+\d+\s+nrows\s"),
+    Format("map layer", "features.read_features", ".geojson .json .shp .gpkg .fgb", options=("layer",)),
+    Format("lidar", "lidar.read_las", ".las .laz", rb"LASF", options=("classes",)),
+    Format("PLY", "polygons.read_ply", ".ply"),
+    Format("OFF", "polygons.read_off", ".off"),
+    Format("Tecplot", "polygons.read_with_pyvista", signature=rb"(?is)\s*(TITLE\s*=.*)?VARIABLES\s*=.*ZONE"),
+)
+_FOREIGN = {
+    ".xls": "it is an old Excel workbook: save it as .xlsx or CSV.",
+    ".ods": "it is an OpenDocument spreadsheet: save it as .xlsx or CSV.",
+    **dict.fromkeys((".rda", ".rdata", ".rds"), "it is R data: export the table with write.csv in R."),
+    **dict.fromkeys(
+        (".shx", ".dbf", ".prj", ".cpg"), "it is a part of a shapefile: read the .shp beside it."
+    ),
+}
+
+
+def load(path: str | os.PathLike[str], options: ReadOptions, wanted: Collection[str] | None = None) -> Loaded:
+    """Read a file, and warn of what is doubtful in its coordinates and its `wanted` columns (None: all)."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        near = suggest(path.name, beside).partition("The choices")[0]
+        raise FileNotFoundError(f"there is no file {path}. {near}".strip())
+    try:
+        loaded = _read(path, options)
+        axes = mark_missing(loaded, options)
+    except (ImportError, PermissionError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own for a damaged file
+        reason = " ".join(str(error).split()) or type(error).__name__
+        if type(error) is not ValueError:
+            reason = f"it is damaged, cut short, or not what its name says ({reason[:200]})."
+        raise ValueError(f"cannot read {path}: {reason}") from error
+    if options.crs is not None:
+        _set_crs(loaded, options)
+    for column, doubt in loaded.doubts:
+        if column is None or wanted is None or column in wanted or column in axes:
+            warn(f"{path.name}: {doubt}")
+    return loaded
+
+
+def _read(path: Path, options: ReadOptions) -> Loaded:
+    if path.suffix.lower() in _FOREIGN:
+        raise ValueError(_FOREIGN[path.suffix.lower()])
+    with unpacked(path) as plain:
+        kind = _format_of(plain)
+        for option in {option for other in FORMATS for option in other.options} - set(kind.options):
+            if getattr(options, option) is not None:
+                raise ValueError(f"{option}= does not apply to this kind of file ({kind.name}).")
+        module, function = kind.reader.split(".")
+        loaded: Loaded = getattr(import_module(f"{__name__}.{module}"), function)(plain, options)
+    loaded.notes.insert(0, kind.name if plain == path else f"compressed {kind.name}")
+    return loaded
+
+
+def _format_of(path: Path) -> Format:
+    suffix = path.suffix.lower()
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(4096)
+        if not start:
+            raise ValueError("it is empty.")
+        if signed := [kind for kind in FORMATS if kind.signature and re.match(kind.signature, start)]:
+            return signed[0]
+    if named := [kind for kind in FORMATS if suffix in kind.suffixes.split()]:
+        return named[0]
+    import pyvista as pv
+
+    try:
+        pv.get_reader(path)
+    except ValueError:
+        if path.is_dir():
+            raise ValueError("it is a folder.") from None
+        return _TEXT
+    return _PYVISTA
+
+
+def _set_crs(loaded: Loaded, options: ReadOptions) -> None:
+    import numpy as np
+
+    from pvrbf.io.axes import parsed_crs
+
+    crs = parsed_crs(options.crs).to_wkt()
+    if hasattr(loaded.content, "attrs"):
+        loaded.content.attrs["crs"] = crs
+        return
+    from pvrbf.io.meshes import attach
+
+    content = loaded.content
+    for block in content.recursive_iterator(skip_none=True) if hasattr(content, "n_blocks") else [content]:
+        attach(block.field_data, "crs", np.array([crs]))
