@@ -19,9 +19,9 @@ _ROLES = {
     "lat": r"lat|latitude|latitud|latitudine|breite|breitengrad|xlat",
     "easting": r"eastings?|east|utme|rechtswert|este",
     "northing": r"northings?|north|utmn|hochwert|norte",
-    "x": r"x",
-    "y": r"y",
-    "z": r"z",
+    "x": r"x|points0",  # ParaView writes Points:0
+    "y": r"y|points1",
+    "z": r"z|points2",
 }
 # Words that qualify a coordinate's name without making it something else, as "velocity" in "velocity_x".
 _QUALIFIER = (
@@ -138,7 +138,8 @@ def parsed_crs(crs: Any) -> Any:
     import pyproj
 
     try:
-        return pyproj.CRS.from_user_input(crs)
+        # pyproj takes NumPy's kind of str for a number.
+        return pyproj.CRS.from_user_input(str(crs) if isinstance(crs, str) else crs)
     except pyproj.exceptions.CRSError as error:
         raise ValueError(f"{str(crs)[:80]!r} is no coordinate reference system that pyproj knows.") from error
 

@@ -43,7 +43,8 @@ def _column(series: "pd.Series", attrs: dict[str, Any]) -> Field:
     elif series.dtype.kind in "iuf":
         values = series.to_numpy(float, na_value=np.nan)
     else:
-        values = np.where(series.isna(), "", series.astype(str).to_numpy(object)).astype(str)
+        codes, labels = (series.map(str, "ignore") if series.dtype == object else series).factorize()
+        values = np.array([*map(str, labels), ""])[codes]
     return Field(values, attrs=attrs)
 
 
@@ -71,7 +72,7 @@ def xarray_samples(source: "xr.Dataset | xr.DataArray", coords: Coords) -> Sampl
 
 
 def xarray_axes(source: "xr.Dataset", coords: Coords) -> tuple[str, ...]:
-    """The coordinate variables. Declared coordinates go before data variables, and those before bare dimensions."""
+    """The coordinates: declared ones first, then data variables, then bare dimensions."""
     crs = crs_of(source)
     described = {str(name): array.attrs for name, array in source.variables.items() if array.dims}
     counted: dict[str, dict[str, Any]] = {str(dim): {} for dim in source.dims if dim not in described}

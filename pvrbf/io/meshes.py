@@ -25,7 +25,9 @@ def is_bookkeeping(name: str) -> bool:
 
 def attach(arrays: pv.DataSetAttributes, name: str, values: NDArray[Any]) -> None:
     """Add a copy of an array without making it active. PyVista takes accented text only as UTF-8 bytes."""
-    arrays.set_array(np.char.encode(values) if values.dtype.kind == "U" else values, name, deep_copy=True)
+    accented = values.dtype.kind == "U" and (np.ascontiguousarray(values).view(np.uint32) > 127).any()
+    stored: Any = np.char.encode(values) if accented else values
+    arrays.set_array(stored, name, deep_copy=True)
 
 
 def remember(dataset: pv.DataSet, found: Samples) -> None:

@@ -103,7 +103,8 @@ def _located(loaded: Loaded) -> list[Samples]:
 
 
 def _without_wild_longitudes(group: Samples) -> Samples:
-    if not group.geographic or not (wild := np.abs(group.points[:, 0]) > 720).any():
+    longitudes = group.points[:, 0]
+    if not group.geographic or not (wild := np.isfinite(longitudes) & (np.abs(longitudes) > 720)).any():
         return group
     warn(
         f"{wild.sum()} of the longitudes, such as {group.points[wild, 0][0]:g}, lie more than two turns "

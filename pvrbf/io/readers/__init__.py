@@ -38,7 +38,9 @@ FORMATS = (
     Format("GMT grid", "grids.read_netcdf", ".grd"),
     Format("Surfer grid", "grids.read_surfer", signature=rb"DSAA\s"),
     Format("Esri grid", "grids.read_esri", signature=rb"(?i)\s*ncols\s+\d+\s+nrows\s"),
-    Format("map layer", "features.read_features", ".geojson .json .shp .gpkg .fgb", options=("layer",)),
+    Format(
+        "map layer", "features.read_features", ".geojson .json .shp .gpkg .fgb", options=("layer", "encoding")
+    ),
     Format("lidar", "lidar.read_las", ".las .laz", rb"LASF", options=("classes",)),
     Format("PLY", "polygons.read_ply", ".ply"),
     Format("OFF", "polygons.read_off", ".off"),
@@ -104,15 +106,13 @@ def _format_of(path: Path) -> Format:
             return signed[0]
     if named := [kind for kind in FORMATS if suffix in kind.suffixes.split()]:
         return named[0]
-    import pyvista as pv
+    from pvrbf.io.readers.polygons import pyvista_reads
 
-    try:
-        pv.get_reader(path)
-    except ValueError:
-        if path.is_dir():
-            raise ValueError("it is a folder.") from None
-        return _TEXT
-    return _PYVISTA
+    if pyvista_reads(path):
+        return _PYVISTA
+    if path.is_dir():
+        raise ValueError("it is a folder.")
+    return _TEXT
 
 
 def _set_crs(loaded: Loaded, options: ReadOptions) -> None:

@@ -126,8 +126,8 @@ def _numbers(name: str, words: list[str], layout: Layout, options: ReadOptions, 
                 f'{unsure!r} in {name!r} may have decimals or thousands: set decimal="," or decimal=".".'
             )
         if mark and mark not in unsure:
-            doubt = f"{unsure!r} in {name!r} is read as {parse_number(unsure, mark):g}: confirm or change that with decimal=."
-            loaded.doubts.append((name, doubt))
+            doubt = f"{unsure!r} in {name!r} is read as {parse_number(unsure, mark):g}"
+            loaded.doubts.append((name, f"{doubt}: confirm or change that with decimal=."))
     return np.array([parse_number(word, mark) for word in words], float)
 
 

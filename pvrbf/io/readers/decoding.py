@@ -56,6 +56,6 @@ def _repaired(data: bytes, loaded: Loaded) -> str:
     # Western words have an accent here and there; other scripts are runs of high bytes.
     if run := re.search("(?=.{0,2}[\udc80-\udcff])[^\0-\x7f]{3,}", text):
         line, word = text.count("\n", 0, run.start()) + 1, run[0].translate(_WESTERN)[:20]
-        doubt = f"line {line} is not UTF-8, and reads as {word!r} in Windows-1252: name its code page with encoding=."
+        doubt = f"line {line} is not UTF-8, and is read as {word!r}: name its code page with encoding=."
         loaded.doubts.append((None, doubt))
     return text.translate(_WESTERN)

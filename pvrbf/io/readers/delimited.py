@@ -51,11 +51,11 @@ def parse_table(text: bytes, suffix: str, options: ReadOptions, loaded: Loaded) 
     head = _first_lines(text)
     layout = find_layout(head, delimiter, options.coords)
     layout = replace(layout, decimal=options.decimal or layout.decimal)
-    body, segments = _data_lines(text, layout)
+    body, segments, struck = _data_lines(text, layout)
     del text
     table = _parse(body, layout)
     loaded.notes += [
-        f"{layout.kind} columns separated by {_DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}".strip(),
+        f"{layout.kind} columns separated by {_DELIMITERS.get(layout.delimiter, layout.delimiter)}".strip(),
         *(["decimal commas"] if layout.decimal == "," else []),
         f"{'no header, ' if layout.names is None else ''}data from line {layout.start + 1}",
     ]
@@ -63,9 +63,14 @@ def parse_table(text: bytes, suffix: str, options: ReadOptions, loaded: Loaded) 
     loaded.scan = suffix in _SCANS and layout.names is None and not segments
     loaded.content = table
     tidy(loaded, layout, options, suffix)
+    if struck and loaded.content.dtypes.iloc[0].kind != "f":
+        doubt = f"lines such as {struck[0][:40]!r} are taken as comments: quote a label that begins so."
+        loaded.doubts.append((None, doubt))
     if segments and "segment" not in loaded.content:
         lines, labels = zip(*segments, strict=True)
-        loaded.content["segment"] = np.array(["", *labels])[np.searchsorted(lines, loaded.content.index)]
+        segment = pd.Categorical(["", *labels])[np.searchsorted(lines, loaded.content.index)]
+        with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):  # wide tables
+            loaded.content["segment"] = segment
         loaded.notes.append(f"{len(segments)} segments")
     loaded.content = loaded.content.reset_index(drop=True)
     return loaded
@@ -84,20 +89,27 @@ def _first_lines(text: bytes) -> list[str]:
     return lines or [""]
 
 
-def _data_lines(text: bytes, layout: Layout) -> tuple[bytes, list[tuple[int, str]]]:
-    """The text from the data's start with comments and markers blanked, and each segment's line and label."""
+def _data_lines(text: bytes, layout: Layout) -> tuple[bytes, list[tuple[int, str]], list[str]]:
+    """The text from the data's start, with comments and markers blanked.
+
+    Also each segment's line and label, and the comments that would pass for rows.
+    """
     segments: list[tuple[int, str]] = []
+    struck: list[str] = []
     text = b"\n" + text
     counted = line = 0
 
     def blank(match: re.Match[bytes]) -> bytes:
         nonlocal counted, line
+        cells = split(match[0].decode().strip("\n"), layout.delimiter)
+        is_row = len(cells) == layout.width and len(cells[0]) > 1 and is_number(cells[1 % len(cells)])
+        if match[1] and is_row and layout.delimiter != SPACES and cells[0][1] != " ":
+            return match[0]  # it begins with a value such as >100
         if match[1]:
-            cells = split(match[0].decode().strip("\n"), layout.delimiter)
-            if layout.delimiter != SPACES and len(cells) >= layout.width and cells[0] != ">":
-                return match[0]  # a row that begins with a value such as >100
             line, counted = line + text.count(b"\n", counted, match.start() + 1), match.start() + 1
             segments.append((line, match[2].decode().strip() or str(len(segments) + 1)))
+        elif is_row:
+            struck.append(match[0].decode().strip())
         return b"\n"
 
     blanked = _MARKED_LINE.sub(blank, text)
@@ -105,7 +117,7 @@ def _data_lines(text: bytes, layout: Layout) -> tuple[bytes, list[tuple[int, str
     for _ in range(layout.start):
         offset = blanked.index(b"\n", offset + 1)
     body = blanked[offset + 1 :]
-    return re.sub(rb" # .*", b"", body) if layout.delimiter == SPACES else body, segments
+    return re.sub(rb" # .*", b"", body) if layout.delimiter == SPACES else body, segments, struck
 
 
 def _parse(body: bytes, layout: Layout) -> pd.DataFrame:

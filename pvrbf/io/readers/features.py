@@ -1,5 +1,6 @@
 """Map layers: GeoJSON, shapefile, GeoPackage and FlatGeobuf."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvrbf.io.readers.decoding import utf8_text
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.readers.workbooks import pick
 from pvrbf.io.sources import as_dataset
@@ -21,12 +23,23 @@ def read_features(path: Path, options: ReadOptions) -> Loaded:
     A map is two-dimensional, so a geometry's own heights are the column z.
     """
     pyogrio, shapely = require("pyogrio", "gis", _PURPOSE), require("shapely", "gis", _PURPOSE)
-    layers = [str(name) for name, geometry in pyogrio.list_layers(path) if geometry]
+    if path.suffix.lower() == ".shp":
+        with path.open("rb") as file:  # its header gives its length in 16-bit words
+            if 2 * int.from_bytes(file.read(28)[24:]) > path.stat().st_size:
+                raise ValueError("it is cut short.")
+    loaded = Loaded(None, options.coords or ("x", "y"))
+    text = utf8_text(path, options.encoding, loaded) if path.suffix.lower().endswith("json") else None
+    layers = [str(name) for name, geometry in pyogrio.list_layers(text or path) if geometry]
     if options.layer is None and len(layers) != 1:
         raise ValueError(f"choose one of its layers with layer=: it has {', '.join(layers) or 'none'}.")
     layer = pick(layers, options.layer or 0, "layer")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of measures, which are dropped
-        meta, _, encoded, attributes = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
+    with warnings.catch_warnings(action="ignore"):  # of dropped measures, and of features counted below
+        meta, _, encoded, attributes = pyogrio.raw.read(
+            text or path,
+            layer=None if text else layer,
+            encoding=None if text else options.encoding,
+            datetime_as_string=True,
+        )
     shapes = shapely.from_wkb(encoded)
     parts, owners = _simple_parts(shapely, shapes)
     xyz, part = shapely.get_coordinates(parts, include_z=True, return_index=True)
@@ -40,9 +53,12 @@ def read_features(path: Path, options: ReadOptions) -> Loaded:
     }
     table = pd.DataFrame(position | columns)
     table.attrs["crs"] = meta["crs"]
-    loaded = Loaded(table, options.coords or ("x", "y"), [f"layer {layer!r}", f"{len(shapes):,} features"])
-    if bare := np.count_nonzero(shapely.is_missing(shapes)):
-        loaded.doubts.append((None, f"{bare:,} features have no geometry, or are cut off, and are left out."))
+    loaded.content = table
+    loaded.notes += [*([] if text else [f"layer {layer!r}"]), f"{len(shapes):,} features"]
+    # GDAL passes over a malformed feature without a word.
+    written = max(len(shapes), len(re.findall(rb'"geometry"\s*:\s*\{', text or b"")))
+    if lost := written - len(np.unique(owners[part])):
+        loaded.doubts.append((None, f"{lost:,} features have no position, or are damaged, and are left out."))
     if (sizes := np.bincount(part)).max() > 1:
         loaded.content, loaded.coords = as_dataset(table, coords=loaded.coords), None
         cells = np.split(np.arange(len(xyz)), np.cumsum(sizes)[:-1])

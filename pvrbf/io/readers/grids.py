@@ -1,4 +1,4 @@
-"""Files that become xarray Datasets: netCDF points and grids, Zarr, GeoTIFF, and Surfer's and Esri's grids."""
+"""Files that become xarray Datasets: netCDF, Zarr, GeoTIFF, and Surfer's and Esri's grids."""
 
 import re
 import warnings

@@ -56,7 +56,11 @@ def find_layout(lines: Sequence[str], delimiter: str | None, coords: Coords) -> 
     first = _first_data_row(numeric, width)
     header = _find_header(lines[:first], rows, delimiter, width, coords)
     if header is None:
-        start = min(i for i, row in numeric.items() if i == first or _count_numbers(row) == len(row))
+        # A first row with a stray word is still a row, for the warning or the error that it then gets.
+        least = {
+            i: len(row) // 2 + 1 if len(row) == width else min(width, len(row)) for i, row in rows.items()
+        }
+        start = min(i for i, row in numeric.items() if i == first or _count_numbers(row) >= least[i])
         return Layout(delimiter, start, width, decimal)
     at, names = header
     data = [row for i, row in numeric.items() if i >= first]
@@ -64,7 +68,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None, coords: Coords) -> 
         data, quoted=lines[first].startswith('"') and delimiter == SPACES
     ):
         names = ["", *names]
-    filled = _usual_width([row[: max(i for i, cell in enumerate(row) if cell) + 1] for row in data])
+    filled = min(1 + max(i for i, cell in enumerate(row) if cell) for row in data)
     if len(names) < filled and not (delimiter == SPACES and _ends_in_text(data, len(names))):
         raise ValueError(
             f"line {at + 1} names {len(names)} columns, but the rows have {filled}: correct it, or set "
@@ -143,7 +147,7 @@ def _find_header(
 
 
 def _readings(line: str, delimiter: str) -> list[list[str]]:
-    """The ways to cut a header into names. Over columns of spaces it may have commas, or names of two words."""
+    """The ways to cut a header into names. Over columns of spaces it may have commas, or long names."""
     text = re.sub(r"^ *[#/%!]+ *(?:(?:columns|fields) *:)?", "", line, flags=re.I)
     if delimiter != SPACES and text == line:
         return [split(line, delimiter)]

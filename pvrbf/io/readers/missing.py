@@ -18,7 +18,8 @@ _HUGE = 1e30
 
 def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
     """Put NaN for `nodata`, raise doubts about sentinels that remain, and return the coordinate columns."""
-    content, axes = loaded.content, ()
+    content = loaded.content
+    axes: tuple[str, ...] = ()
     holders: list[MutableMapping[str, Any]] = [content]
     if hasattr(content, "data_vars"):
         from pvrbf.io.frames import xarray_axes
@@ -39,7 +40,7 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
             markers = [parse_number(m, ".") if isinstance(m, str) else m for m in options.markers(name)]
             hits = [_equal(values, marker) for marker in markers if marker is not None]
             if name in axes and not isinstance(options.nodata, Mapping):  # nodata=0 must not lose x = 0
-                hits = [hit for hit in hits if hit.any() and _stands_apart(values, values[hit][0])]
+                hits = [hit for hit in hits if hit.any() and _stands_apart(values, float(values[hit][0]))]
             if (gaps := np.any(hits, axis=0)).any():
                 values = np.where(gaps, np.nan, values)
                 arrays[name] = arrays[name].copy(data=values) if hasattr(content, "data_vars") else values
@@ -56,10 +57,10 @@ def _equal(values: NDArray[Any], marker: float) -> NDArray[np.bool_]:
 
 
 def _stands_apart(values: NDArray[Any], value: float) -> bool:
-    """Whether a value is farther from the others than they spread, or is the only negative one."""
+    """Whether a large value is farther from the others than they spread, or is the only negative one."""
     rest = values[(values != value) & (np.abs(values) < _HUGE)]
-    if not rest.size:
-        return True
+    if abs(value) < 99 or not rest.size:
+        return abs(value) >= 99
     low, high = float(rest.min()), float(rest.max())
     return max(low - value, value - high) > high - low or (value < -900 and low >= 0)
 
@@ -68,7 +69,7 @@ def _doubt(name: str, values: NDArray[Any]) -> str | None:
     if not (finite := values[np.isfinite(values)]).size:
         return None
     for extreme in (float(finite.min()), float(finite.max())):
-        likely = _HUGE <= abs(extreme) or np.isclose(extreme, _SENTINELS, rtol=1e-7, atol=0).any()
+        likely = abs(extreme) >= _HUGE or np.isclose(extreme, _SENTINELS, rtol=1e-7, atol=0).any()
         if likely and _stands_apart(finite, extreme):
             return (
                 f"{name!r} is {extreme:.9g} in {np.count_nonzero(finite == extreme):,} of {values.size:,} "

@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +20,33 @@ _PLY_TYPES = {
 _PLY_KNOWN = {"x", "y", "z", "nx", "ny", "nz", "red", "green", "blue", "alpha", "u", "v"}
 
 
-def read_with_pyvista(path: Path, options: ReadOptions) -> Loaded:
-    """VTK's readers only log their errors, and return what they had."""
+@contextmanager
+def _vtk_errors_raised() -> Iterator[None]:
+    """VTK's readers only log their errors, and return what they had; PyVista turns some into warnings."""
     with (
         pv.vtk_verbosity("off"),
         pv.VtkErrorCatcher(send_to_logging=False) as log,
-        warnings.catch_warnings(action="ignore", category=UserWarning),
+        warnings.catch_warnings(record=True, action="always") as caught,
     ):
-        mesh = pv.read(path)
+        yield
+    doubts = [*(event.alert for event in log.warning_events), *(str(warning.message) for warning in caught)]
     complaints = [event.alert for event in log.error_events]
-    complaints += [event.alert for event in log.warning_events if re.search("(?i)error|eof", event.alert)]
-    if complaints:
+    if complaints := complaints + [doubt for doubt in doubts if re.search(r"(?i)\b(error|eof)\b", doubt)]:
         raise OSError(complaints[0])
+
+
+def pyvista_reads(path: Path) -> bool:
+    with _vtk_errors_raised():
+        try:
+            pv.get_reader(path)
+        except ValueError:
+            return False
+    return True
+
+
+def read_with_pyvista(path: Path, options: ReadOptions) -> Loaded:
+    with _vtk_errors_raised():
+        mesh = pv.read(path)
     if not isinstance(mesh, pv.DataSet | pv.MultiBlock) or mesh.is_empty:
         raise OSError("no points were found")
     return Loaded(mesh, options.coords, [type(mesh).__name__])
@@ -99,5 +116,5 @@ def read_off(path: Path, options: ReadOptions) -> Loaded:
     cells = np.array([item for face in faces for item in face[: int(face[0]) + 1]], int)
     mesh = pv.PolyData(vertices[:, :3].copy(), cells if n_faces else None)
     if start[1]:
-        mesh.point_data.active_normals = vertices[:, 3:6].copy()
+        mesh.point_data.active_normals = np.array(vertices[:, 3:6], float)
     return Loaded(mesh, options.coords)
