@@ -55,6 +55,8 @@ def role_of(name: str, attrs: Mapping[str, Any] | None = None) -> str | None:
         return role
     if units := re.fullmatch(r"degrees?[ _]?(?:(east|e)|north|n)", str(attrs.get("units")).lower()):
         return "lon" if units[1] else "lat"
+    if re.search(r"(?i)[(\[]\W*(deg\w*?\W*_?)?(south|west|s|w)[)\]]", name):  # its sign is reversed
+        return None
     bare = _bare(name)
     named = next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(bare)), None)
     return named or {"X": "x", "Y": "y"}.get(str(attrs.get("axis")))

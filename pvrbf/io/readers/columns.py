@@ -53,8 +53,18 @@ def _data_rows(loaded: Loaded, layout: Layout) -> pd.DataFrame:
     """Without empty rows, repeats of the header, and the totals and remarks below the data."""
     table = loaded.content
     keep = table.notna().any(axis=1).to_numpy(copy=True)
-    if layout.names and all(dtype.kind not in "if" for dtype in table.dtypes[:2]):
-        keep &= ~(table.iloc[:, :2] == layout.names[:2]).all(axis=1).to_numpy()
+    names = layout.names or []
+    axis = next((i for i, name in enumerate(names) if role_of(name)), 0)
+    if names and table[axis].dtype.kind not in "if":
+        words = [cell for cell in table[axis].unique() if isinstance(cell, str) and cell[:1].isalpha()]
+        for row in np.flatnonzero(table[axis].isin([w for w in words if w == names[axis] or role_of(w)])):
+            cells = [str(cell).strip() for cell in table.iloc[row].fillna("")]
+            if cells == names:
+                keep[row] = False
+            elif sum(bool(role_of(cell)) for cell in set(cells)) > 1:
+                raise ValueError(
+                    f"another table begins on line {table.index[row]}: give it a file of its own."
+                )
     rows = np.flatnonzero(keep)
     for row in rows[:0:-1]:
         cells = [str(cell).strip() for cell in table.iloc[row].dropna()]

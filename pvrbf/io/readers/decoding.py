@@ -28,7 +28,7 @@ def utf8_text(path: Path, encoding: str | None, loaded: Loaded) -> bytes:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]|\0+", start)) > max(2, len(start) / 25):
         raise ValueError("it is neither text nor in a format that pvrbf knows.")
     if not data.isascii():
-        data = _repaired(data, loaded).replace("\ufeff", "").encode()
+        data = _repaired(data, loaded).replace("\ufeff", "").replace("\xa0", " ").encode()
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.replace(b"\0", b"").removesuffix(b"\x1a")

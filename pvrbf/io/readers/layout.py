@@ -47,7 +47,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None, coords: Coords) -> 
     numeric = {i: row for i, row in rows.items() if _count_numbers(row) >= min(2, len(row))}
     numeric = {i: row for i, row in numeric.items() if len(row) > 1} or numeric
     if not numeric:
-        raise ValueError("it has no rows of numbers.")
+        raise ValueError("it has no rows of numbers, or needs delimiter=.")
     width = _usual_width(list(numeric.values()))
     decimal = decimal_mark(cell for row in numeric.values() for cell in row)
     if described:
@@ -99,6 +99,7 @@ def _usual_width(rows: Sequence[Sequence[str]]) -> int:
 
 def _find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter that gives rows of one width with the most numbers."""
+    headings = [line for line in lines[:60] if not re.search(r"\d", line)]
     lines = [line for line in lines if re.search(r"\d", line)][-60:]
     numbers, pure = {}, {}
     for delimiter in ("\t", ";", ",", "|", SPACES):
@@ -107,6 +108,7 @@ def _find_delimiter(lines: Sequence[str]) -> str:
         numbers[delimiter] = sum(_count_numbers(row) for row in rows if len(row) == width)
         cells = [cell.split() for row in rows for cell in row if not is_number(cell)]
         pure[delimiter] = not any(len(parts) > 1 and all(map(is_number, parts)) for parts in cells)
+        pure[delimiter] |= any(len(split(line, delimiter)) == width for line in headings)
         if delimiter != SPACES and 2 * sum(len(row) == width for row in rows) < len(lines):
             pure[delimiter] = False
     best = max(["\t", ";", ",", "|"], key=numbers.__getitem__)

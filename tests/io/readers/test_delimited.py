@@ -42,6 +42,7 @@ SAME = {
     "mixed decimal marks": "x;y;v\n1.5;-2;10\n3;4.25;20,5\n5;6;-30\n",
     "spaces": SPACES,
     "tabs among spaces": "x y v\n1.5\t-2 10\n 3\t4.25   20.5\n5\t6\t-30 \n",
+    "no-break spaces": SPACES.replace(" ", "\xa0"),
     "padded": CLEAN.replace(",", " , "),
     "pipes": CLEAN.replace(",", "|"),
     "markdown": "| x | y | v |\n|---|---|---|\n| 1.5 | -2 | 10 |\n| 3 | 4.25 | 20.5 |\n| 5 | 6 | -30 |\n",
@@ -179,6 +180,10 @@ def test_degrees_minutes_and_seconds(read):
     np.testing.assert_allclose(cloud.points[:, :2], [[-97.26, 36.75], [8.5, -12.5]])
 
 
+def test_a_date_with_spaces_stays_one_cell(read):
+    assert read("day\tx\ty\n2020 01 05\t1\t2\n2020 01 06\t3\t4\n")["day"][1] == "2020 01 06"
+
+
 def test_years_may_name_columns(read):
     assert read("lon,lat,2019,2020\n1,2,3,4\n5,6,7,8\n")["2020"].tolist() == [4, 8]
     assert read("a,b,2019,2020\n1,2,3,4\n5,6,7,8\n", coords=("a", "b"))["2019"].tolist() == [3, 7]
@@ -247,6 +252,8 @@ REFUSED = {
     "a gap among spaces": ("x y v\n1 2 3\n10.5 20\n4 5 6\n", "line 3 has 2 cells.*NA"),
     "a short first row": ("10.5 20\n1 2 3\n4 5 6\n", "line 1 has 2 cells"),
     "bare decimal commas": ("x,y,v\n1,5,2,5,3,5\n4,5,5,5,6,5\n", "names 3 columns.*Decimal commas"),
+    "two tables": (CLEAN + "\ny,x,v\n1,2,3\n", "another table begins on line 6"),
+    "degrees south": ("Lon (°E),Lat (°S),v\n140,30,1\n", "coords="),
     "unknown names": ("a,b,c\n1,2,3\n", "coords=.*a, b, c"),
     "words for coordinates": ("x,y,u,v\neast,2,3,1\nwest,4,5,1\n", "'x' holds more than plain numbers"),
 }
