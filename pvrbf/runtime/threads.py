@@ -2,16 +2,19 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
+from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.progress import progress, showing
 
 Item = TypeVar("Item")
@@ -114,3 +117,40 @@ def parallel(task: Callable[[Item], Result], items: Iterable[Item], label: str |
             if not other.cancel():
                 other.result()
     return results
+
+
+def accumulate(
+    task: Callable[[Item, Floats], None],
+    items: Sequence[Item],
+    shape: tuple[int, ...],
+    label: str | None = None,
+) -> Floats:
+    """Sum tasks that add into one array at overlapping places.
+
+    Each thread has an array and a fixed share of the items, so the same call gives the same bits.
+    """
+    sums = [np.zeros(shape) for _ in range(max(1, min(worker_count(), len(items))))]
+
+    def strand(share: tuple[Sequence[Item], Floats]) -> None:
+        for item in share[0]:
+            task(item, share[1])
+
+    with progress(label, len(items)) as advance:
+        for span in spans(len(items), 8 * len(sums)):
+            parallel(strand, [(items[span][turn :: len(sums)], out) for turn, out in enumerate(sums)])
+            advance(span.stop - span.start)
+    for other in sums[1:]:
+        sums[0] += other
+    return sums[0]
+
+
+def even_spans(costs: Floats | Ints, limit: float) -> list[slice]:
+    """Cut items into runs of equal cost, at most about `limit` each, and enough of them for every thread."""
+    ends = np.cumsum(costs, dtype=float)
+    if not len(ends):
+        return []
+    count = int(np.ceil(ends[-1] / limit))
+    if ends[-1] > limit / 50:
+        count = -(-count // worker_count()) * worker_count()
+    cuts = np.unique([0, *np.searchsorted(ends, ends[-1] * np.arange(1, count) / max(count, 1)), len(ends)])
+    return [slice(int(start), int(stop)) for start, stop in pairwise(cuts)]
