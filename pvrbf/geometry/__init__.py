@@ -1,0 +1,1 @@
+"""Points and spaces: domains, working coordinates, drift spaces, functionals, trees and orderings."""
