@@ -1,0 +1,1 @@
+"""Sums of kernels: direct, over a compact support, and by the multipole method, behind one interface."""

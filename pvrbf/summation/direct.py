@@ -1,0 +1,67 @@
+"""Exact sums Σ_j c_j K(x, y_j): over all sources, or over those within a compact support."""
+
+import numpy as np
+
+from pvrbf.geometry.tiles import Tiles
+from pvrbf.kernels._base import Axes, Kernel, program
+from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.threads import parallel, spans
+from pvrbf.summation.near import RangePairs
+
+
+class DirectSum:
+    """Every source with every target, for any kernel."""
+
+    def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
+        self.kernel = kernel
+        self.sources, self.targets = np.require(sources, float, "CW"), np.require(targets, float, "CW")
+
+    def __call__(
+        self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
+    ) -> Floats:
+        out = np.zeros((len(self.targets), coefficients.shape[1]))
+        if not self.kernel.is_radial:
+
+            def block(span: slice) -> None:
+                out[span] = (
+                    self.kernel.matrix(self.targets[span], self.sources, x_axes, y_axes) @ coefficients
+                )
+
+            parallel(block, spans(len(out), 1e6 / len(self.sources)), "Summing")
+            return out
+        groups = np.array([(span.start, span.stop) for span in spans(len(out), min(128, len(out) / 2 + 1))])
+        everything = np.tile([0, len(self.sources)], (len(groups), 1))
+        RangePairs(groups.reshape(-1, 2), np.arange(len(groups) + 1), everything).add_sums(
+            program(self.kernel, x_axes + y_axes),
+            self.targets,
+            self.sources,
+            np.require(-coefficients if len(y_axes) % 2 else coefficients, float, "CW"),
+            out,
+            "Summing",
+        )
+        return out
+
+
+class CompactSum:
+    """The pairs of tiles that the R-tree finds within the support. The sparse matrix is never stored."""
+
+    def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
+        self.kernel = kernel
+        source_tiles = Tiles.of(sources)
+        target_tiles = source_tiles if targets is sources else Tiles.of(targets)
+        offsets, found = source_tiles.near(target_tiles, kernel.support)
+        self.pairs = RangePairs(target_tiles.ranges, offsets, source_tiles.ranges[found])
+        self.source_order, self.target_order = source_tiles.order, target_tiles.order
+        self.sources, self.targets = sources[self.source_order], targets[self.target_order]
+
+    def __call__(
+        self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
+    ) -> Floats:
+        sums = np.zeros((len(self.targets), coefficients.shape[1]))
+        ordered = (-1.0) ** len(y_axes) * np.take(coefficients, self.source_order, axis=0)
+        self.pairs.add_sums(
+            program(self.kernel, x_axes + y_axes), self.targets, self.sources, ordered, sums, "Summing"
+        )
+        out = np.empty_like(sums)
+        out[self.target_order] = sums
+        return out

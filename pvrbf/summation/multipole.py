@@ -1,0 +1,253 @@
+"""The multipole method, for any smooth radial kernel in one to three dimensions.
+
+No fixed order of expansion will do: the coefficients of an interpolant may be 1e9 times its values, and
+cancel. So every sum looks at the actual moments of its boxes, keeps just those entries of the translation
+operators that matter at the tolerance, and is then checked against direct sums at a sample of targets.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from pvrbf.kernels._base import Axes, Kernel, program
+from pvrbf.kernels._loops import POWER
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.lanes import PANEL
+from pvrbf.runtime.progress import progress
+from pvrbf.runtime.threads import even_spans, parallel, spans
+from pvrbf.summation.direct import DirectSum
+from pvrbf.summation.expansions import evaluate_locals, gather_moments, table_rows, translate
+from pvrbf.summation.operators import Basis, FarField, Translations, basis, parent_child
+from pvrbf.summation.tree import Level, Tree
+
+_EPS = float(np.finfo(float).eps)
+# By dimension: the first and the highest order, and the cost of a translation in direct pairs.
+_FIRST_ORDER = {1: 15, 2: 10, 3: 6}
+_MAX_ORDER = {1: 31, 2: 24, 3: 16}
+_FAR_COST = {1: 100, 2: 200, 3: 400}
+_SAMPLE = 64
+_EXPANSION_BYTES = 6e8
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """How a level's far field is translated."""
+
+    operators: Translations
+    factor: float
+    depths: Ints
+
+
+class MultipoleSum:
+    """See `PointSum`. Calls may change the order in use, but never the tree."""
+
+    def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
+        self.kernel, self.dimension = kernel, sources.shape[1]
+        self.tree = Tree(sources, targets, _FAR_COST[self.dimension] * (1.6 if targets is sources else 1))
+        # Half of the sample follows the targets, and half the boxes, so that no sparse region is missed.
+        occupied = np.concatenate([level.targets[level.is_leaf] for level in self.tree.levels])
+        firsts = occupied[occupied[:, 1] > occupied[:, 0], 0]
+        spread = np.arange(_SAMPLE // 2) * 0.6180339887498949 % 1
+        self.sample = np.r_[(spread * len(targets)).astype(int), firsts[(spread * len(firsts)).astype(int)]]
+        self.check = DirectSum(kernel, self.tree.sources, self.tree.targets[self.sample])
+        self.far_fields: dict[tuple[int, float], FarField] = {}
+        self.shifts: dict[int, tuple[Translations, Translations]] = {}
+
+    def __call__(
+        self, coefficients: Floats, tolerance: Floats, x_axes: Axes = (), y_axes: Axes = ()
+    ) -> Floats:
+        tree, out = self.tree, np.zeros((len(self.tree.targets), coefficients.shape[1]))
+        boxes = sum(len(level.centres) for level in tree.levels)
+        size = 16 * boxes * basis(self.dimension, _FIRST_ORDER[self.dimension] + 3).width
+        order = _FIRST_ORDER[self.dimension]
+        for span in spans(coefficients.shape[1], _EXPANSION_BYTES / size):
+            # In units of the tolerance, all columns have the same goal: an error below 1.
+            unit = np.where(tolerance[span] > 0, tolerance[span], 1.0)
+            scaled = np.take(coefficients[:, span], tree.source_order, axis=0) / unit
+            if scaled.any():
+                sums, order = self._checked_sum(scaled, x_axes + y_axes, order)
+                out[tree.target_order, span] = sums * (unit * (-1) ** len(y_axes))
+        return out
+
+    def _checked_sum(self, coefficients: Floats, axes: Axes, order: int) -> tuple[Floats, int]:
+        tree = self.tree
+        with progress("Summing", 2) as advance:
+            near = np.zeros((len(tree.targets), coefficients.shape[1]))
+            for level in tree.levels:
+                level.near.add_sums(
+                    program(self.kernel, axes), tree.targets, tree.sources, coefficients, near
+                )
+                advance(1 / len(tree.levels))
+            truth = self.check(coefficients, None, axes)
+            allowed = np.maximum(0.4, self._rounding(coefficients, axes))
+            budget, last = 0.3, math.inf
+            while True:
+                sums = near.copy()
+                order = self._add_far_field(coefficients, axes, budget, order, sums)
+                excess = float(np.max(np.abs(sums[self.sample] - truth) / allowed))
+                if excess <= 1:
+                    return sums, order
+                if order == _MAX_ORDER[self.dimension] and excess > last / 2:
+                    break
+                budget, last, order = (
+                    budget / (3 * excess),
+                    excess,
+                    min(order + 1, _MAX_ORDER[self.dimension]),
+                )
+        return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes), order
+
+    def _rounding(self, coefficients: Floats, axes: Axes) -> Floats:
+        """About ε Σ|c φ| at the sample: what no summation can beat, the direct one included."""
+        starts = np.arange(0, len(coefficients), max(1, len(coefficients) // 256))
+        sizes = np.abs(self.kernel.matrix(self.check.targets, self.tree.sources[starts], axes))
+        sizes = np.maximum(sizes, sizes.mean())
+        return 2 * _EPS * sizes @ np.add.reduceat(np.abs(coefficients), starts)
+
+    def _add_far_field(self, coefficients: Floats, axes: Axes, budget: float, order: int, out: Floats) -> int:
+        """Add the far field with an estimated error of `budget`, at `order` or above. Returns the order."""
+        levels = self.tree.levels
+        far = [depth for depth, level in enumerate(levels) if len(level.far_sources)]
+        while far:
+            terms = basis(self.dimension, order)
+            moments = self._upward(coefficients, terms, far[0])
+            share = budget / math.sqrt(len(far))
+            planned = {
+                depth: self._plan(levels[depth], terms, moments[depth], len(axes), share) for depth in far
+            }
+            shortfall = max(shortfall for _, shortfall in planned.values())
+            if shortfall <= 1 or order == _MAX_ORDER[self.dimension]:
+                self._downward(
+                    moments, {depth: plan for depth, (plan, _) in planned.items()}, terms, axes, out
+                )
+                break
+            order = min(order + math.ceil(math.log(shortfall, 5.0)), _MAX_ORDER[self.dimension])
+        return order
+
+    def _shifts(self, terms: Basis) -> tuple[Translations, Translations]:
+        if terms.order not in self.shifts:
+            self.shifts[terms.order] = parent_child(terms)
+        return self.shifts[terms.order]
+
+    def _upward(self, coefficients: Floats, terms: Basis, top: int) -> dict[int, Floats]:
+        """The moments of every box, from the deepest level up to `top`."""
+        levels, moments = self.tree.levels, {}
+        # A parent's term depends on no higher term of its children.
+        depths = np.minimum(np.arange(PANEL, terms.width + 1, PANEL), len(terms.degrees))[None]
+        for depth in range(len(levels) - 1, top - 1, -1):
+            level = levels[depth]
+            moments[depth] = np.zeros((len(level.centres) + 1, coefficients.shape[1], terms.width))
+            _at_leaves(
+                gather_moments, level, level.sources, self.tree.sources, coefficients, terms, moments[depth]
+            )
+            if depth + 1 < len(levels):
+                below = levels[depth + 1]
+                offsets = np.searchsorted(below.parents, np.arange(len(level.centres) + 1))
+                pairs = offsets, np.arange(len(below.parents)), below.octants
+                _translate(
+                    _Plan(self._shifts(terms)[0], 1.0, depths), moments[depth + 1], moments[depth], *pairs
+                )
+        return moments
+
+    def _plan(
+        self, level: Level, terms: Basis, moments: Floats, derivatives: int, budget: float
+    ) -> tuple[_Plan, float]:
+        """Choose the entries that matter. Also returns by what factor the order itself is too low."""
+        field, factor = self._far_field(terms, level.half_width)
+        starts, counts = terms.shells[:-1], np.diff(terms.shells)
+        norms = np.linalg.norm(terms.degrees[starts], axis=1)
+        squares = np.add.reduceat(np.square(moments.reshape(-1, terms.width)), starts, axis=1)
+        sizes = (squares / counts).max(axis=0)
+        gain = ((1 + norms**2 / 2) / level.half_width) ** (2 * derivatives)
+        errors = field.energy * (factor**2 * sizes[:, None] * gain)
+        noise = _EPS**2 * factor**2 * field.energy.max() * sizes.max() * gain.max()
+        goal = max(budget**2, noise)
+        # tails[class, b, a]: the squared error of target shell a without the source shells from b on.
+        tails = np.cumsum(errors[:, ::-1], axis=1)[:, ::-1]
+        depths = terms.shells[(tails > goal / (len(errors) * 4)).sum(axis=1)]
+        by_term = np.pad(np.repeat(depths, counts, axis=1), [(0, 0), (0, terms.width - len(terms.degrees))])
+        outer = norms > terms.order - 1
+        # The last unit of order stands for all that lies beyond, which is several times smaller.
+        beyond = (errors[0, outer].sum() + errors[0][:, outer].sum()) / 16
+        plan = _Plan(field.translations, factor, by_term.reshape(len(errors), -1, PANEL).max(axis=2))
+        return plan, math.sqrt(beyond / goal)
+
+    def _far_field(self, terms: Basis, half_width: float) -> tuple[FarField, float]:
+        """The operators of a level, and a factor on them: a pure power has the same ones at every level."""
+        (term, *others), factor = self.kernel.terms(), 1.0
+        if not others and term.family == POWER and not term.coefficients[1]:
+            half_width, factor = term.scale, (half_width / term.scale) ** term.exponent
+        if (terms.order, half_width) not in self.far_fields:
+            self.far_fields[terms.order, half_width] = FarField.of(self.kernel, terms, half_width)
+        return self.far_fields[terms.order, half_width], factor
+
+    def _downward(
+        self, moments: dict[int, Floats], plans: dict[int, _Plan], terms: Basis, axes: Axes, out: Floats
+    ) -> None:
+        above = None
+        everything = np.full((1, terms.width // PANEL), len(terms.degrees))
+        for depth in sorted(moments):
+            level, given = self.tree.levels[depth], moments.pop(depth)
+            expansions = np.zeros(given.shape)
+            if above is not None:
+                pairs = np.arange(len(level.parents) + 1), level.parents, level.octants
+                _translate(_Plan(self._shifts(terms)[1], 1.0, everything), above, expansions, *pairs)
+            if depth in plans:
+                _translate(
+                    plans[depth], given, expansions, level.far_offsets, level.far_sources, level.far_codes
+                )
+            above = expansions
+            for axis in axes:
+                expansions = expansions @ (_differentiation(terms, axis) / level.half_width)
+            _at_leaves(evaluate_locals, level, level.targets, self.tree.targets, out, terms, expansions)
+
+
+def _differentiation(terms: Basis, axis: int) -> Floats:
+    """Expansions times this matrix are their derivatives."""
+    along = np.pad(chebyshev.chebder(np.eye(terms.order + 1)), [(0, 1), (0, 0)]).T
+    matrix = np.ones((len(terms.degrees),) * 2)
+    for other, degrees in enumerate(terms.degrees.T):
+        matrix *= along[np.ix_(degrees, degrees)] if other == axis else degrees[:, None] == degrees
+    return np.pad(matrix, (0, terms.width - len(matrix)))
+
+
+def _at_leaves(
+    loop: Callable[..., None],
+    level: Level,
+    ranges: Ints,
+    points: Floats,
+    values: Floats,
+    terms: Basis,
+    expansions: Floats,
+) -> None:
+    """Run `gather_moments` or `evaluate_locals` over a level's leaves."""
+    leaves, rows = np.flatnonzero(level.is_leaf), table_rows(terms.degrees, terms.order)
+    parallel(
+        lambda span: loop(
+            points,
+            values,
+            leaves[span],
+            ranges,
+            level.centres,
+            level.half_width,
+            rows,
+            terms.order,
+            expansions,
+        ),
+        even_spans((ranges[leaves, 1] - ranges[leaves, 0] + 8) * expansions[0].size, 1e8),
+    )
+
+
+def _translate(plan: _Plan, given: Floats, taken: Floats, offsets: Ints, sources: Ints, codes: Ints) -> None:
+    sources, codes = sources.astype(np.int32, copy=False), codes.astype(np.int16, copy=False)
+    # A task's boxes should fit the cache, yet be enough to pay for setting up the panels.
+    rows = (np.diff(offsets) > 0) * float(given.shape[1])
+    parallel(
+        lambda span: translate(
+            plan.operators, plan.depths, plan.factor, given, taken,
+            span.start, offsets[span.start : span.stop + 1], sources, codes,
+        ),
+        even_spans(rows + 1e-9, 600),
+    )  # fmt: skip
