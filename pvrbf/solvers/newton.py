@@ -1,0 +1,70 @@
+"""The preconditioner: a localised Newton basis.
+
+The observations are ranked from coarse to fine. Each gets the cardinal function of itself and its nearest
+earlier ones: the power kernels of Mouattamid and Schaback, *Recursive Kernels*, cut to near neighbours.
+These functions are nearly orthogonal in the native space, so Σ z_j z_jᵀ / P_j² is nearly the inverse.
+In statistics this is Vecchia's approximation.
+"""
+
+import numpy as np
+
+from pvrbf.geometry.ranked import RankedPoints
+from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.memory import check_memory
+from pvrbf.runtime.threads import accumulate, even_spans, parallel
+from pvrbf.solvers.local import Columns, add_projections, cardinal_columns
+from pvrbf.solvers.patches import Patches, cut
+from pvrbf.solvers.system import System
+
+# The coarsest points form one patch, which is solved exactly.
+_COARSE = 400
+
+
+def newton_patches(system: System, neighbours: int) -> list[Patches]:
+    """Patches in which every observation but the anchors is a member once. They suit any kernel."""
+    points, q = system.observed.locations, len(system.anchors)
+    neighbours += q
+    limit = 4 * neighbours
+    check_memory(
+        5.0 * limit * len(system),
+        f"a fit of {len(system):,} points",
+        "Thin the points, or grid them in tiles.",
+    )
+    ranked = RankedPoints.of(points, system.anchors)
+    coarse = min(len(system), _COARSE + q)
+
+    def patches(span: slice) -> Patches:
+        members = np.arange(coarse + span.start, coarse + span.stop)
+        nearest = ranked.nearest(points[ranked.order[members]], neighbours, members)
+        return Patches.of(members, nearest, cut(members, nearest, limit), ranked.order)
+
+    first = Patches(np.array([0, coarse]), ranked.order[:coarse].astype(np.int32), np.array([coarse - q]))
+    return [
+        first,
+        *parallel(patches, even_spans(np.ones(len(system) - coarse), 5e7 / neighbours**2), "Neighbours"),
+    ]
+
+
+class NewtonFactor:
+    """An approximate `Inverse`, in memory and time that are linear in the observations."""
+
+    def __init__(self, system: System, patches: list[Patches]) -> None:
+        def factorise(part: Patches) -> Columns:
+            batches = [cardinal_columns(batch) for batch in part.batches(system, system.anchors)]
+            return Columns(*map(np.concatenate, zip(*batches, strict=True)))
+
+        self.columns = parallel(factorise, patches, "Preconditioning")
+        self.log_determinant = -sum(float(np.log(c.precisions[c.precisions > 0]).sum()) for c in self.columns)
+
+    def __call__(self, values: Floats) -> Floats:
+        values = np.require(values, float, "CW")
+        return accumulate(
+            lambda columns, out: add_projections(columns, values, out), self.columns, values.shape
+        )
+
+
+def preconditioner(system: System) -> NewtonFactor:
+    # Smoother kernels screen less, and so do more dimensions.
+    smooth = min(system.kernel.max_derivative, 2)
+    neighbours = int((18 if system.observed.locations.shape[1] < 3 else 26) * (1 + 0.75 * smooth))
+    return NewtonFactor(system, newton_patches(system, neighbours))

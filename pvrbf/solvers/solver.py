@@ -1,0 +1,127 @@
+"""One iteration behind every solver: conjugate gradients, checked by the true residual.
+
+The solvers differ in their preconditioner and their sums. The dense one has the exact inverse, and
+iterates only where rounding spoilt it. The iterative one has the localised Newton basis and multipole
+sums; for a compact support the sums run over an R-tree, and it is called sparse.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.progress import progress
+from pvrbf.runtime.threads import spans
+from pvrbf.solvers.dense import DenseFactor
+from pvrbf.solvers.system import Inverse, Solution, System
+from pvrbf.summation.sums import KernelSum
+
+#: Up to here a factorisation takes a fraction of a second, and brings the exact error fields with it.
+DENSE_LIMIT = 4096
+# Shares of the tolerance. What they leave is for the evaluation of the interpolant.
+_GOAL, _ACCEPTED, _SUM_ERROR = 0.35, 0.6, 0.1
+_MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 4
+
+
+def _dots(left: Floats, right: Floats) -> Floats:
+    return np.einsum("ij,ij->j", left, right)
+
+
+def _largest(values: Floats) -> Floats:
+    return np.abs(values).max(axis=0)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+
+class Solver:
+    """All that depends on the geometry alone is done once; `solve` then takes any values."""
+
+    def __init__(self, system: System, inverse: Callable[[System], Inverse]) -> None:
+        self.system = system
+        self._sum = KernelSum(system.kernel, system.observed, system.observed)
+        self.inverse = inverse(system)
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.inverse, DenseFactor):
+            return "dense"
+        return "sparse" if math.isfinite(self.system.kernel.support) else "iterative"
+
+    def product(self, coefficients: Floats, tolerance: Floats) -> Floats:
+        """(K + λ) coefficients, each column to its absolute tolerance."""
+        return self._sum(coefficients, tolerance) + self.system.smoothing[:, None] * coefficients
+
+    def solve(self, values: Floats, tolerance: Floats, start: Floats | None = None) -> Solution:
+        """The best solution found for values (n, c); the caller compares its misfit with the tolerance (c,).
+
+        `start` are coefficients to begin from, which annihilate the drift.
+        """
+        parts = [
+            self._solve(values[:, span], tolerance[span], None if start is None else start[:, span])
+            for span in spans(values.shape[1], 2e7 / len(values))
+        ]
+        return Solution(
+            np.hstack([part.coefficients for part in parts]),
+            np.hstack([part.drift_coefficients for part in parts]),
+            np.concatenate([part.misfit for part in parts]),
+            max(part.iterations for part in parts),
+        )
+
+    def _solve(self, values: Floats, tolerance: Floats, start: Floats | None) -> Solution:
+        system, iterations = self.system, 0
+        if start is None and self.name == "dense":
+            start = self.inverse(values)
+        coefficients = np.zeros(values.shape) if start is None else np.array(start)
+        residual = (
+            values - self.product(coefficients, _SUM_ERROR * tolerance)
+            if coefficients.any()
+            else values.copy()
+        )
+        misfit = _largest(system.without_drift(residual))
+        active = np.flatnonzero(misfit > _ACCEPTED * tolerance)
+        for _ in range(_MAX_RESTARTS):
+            if not len(active):
+                break
+            step, count = self._iterate(system.without_drift(residual[:, active]), tolerance[active])
+            trial, iterations = coefficients[:, active] + step, iterations + count
+            left = values[:, active] - self.product(trial, _SUM_ERROR * tolerance[active])
+            before, now = misfit[active], _largest(system.without_drift(left))
+            better = now < before
+            for kept, new in ((coefficients, trial), (residual, left), (misfit, now)):
+                kept[..., active[better]] = new[..., better]
+            active = active[(now > _ACCEPTED * tolerance[active]) & (now < before / 2)]
+        return Solution(coefficients, system.drift_part(residual), misfit, iterations)
+
+    def _iterate(self, residual: Floats, tolerance: Floats) -> tuple[Floats, int]:
+        """Flexible conjugate gradients from zero, until done or stalled. Returns each column's best iterate."""
+        current, best = np.zeros(residual.shape), np.zeros(residual.shape)
+        least = _largest(residual) / (_GOAL * tolerance)
+        active, direction = np.arange(len(least)), self.inverse(residual)
+        mark, marked_at = least.max(), 0
+        with progress("Solving", math.log(mark)) as advance:
+            for iteration in range(1, _MAX_ITERATIONS + 1):
+                image = self.system.without_drift(self.product(direction, _SUM_ERROR * tolerance[active]))
+                curvature = _dots(direction, image)
+                length = _ratio(_dots(direction, residual), curvature)
+                current += length * direction
+                residual -= length * image
+                size, worst = _largest(residual) / (_GOAL * tolerance[active]), least.max()
+                better = size < least[active]
+                best[:, active[better]], least[active[better]] = current[:, better], size[better]
+                advance(math.log(worst / max(least.max(), 1)))
+                if least.max() < mark / 2:
+                    mark, marked_at = least.max(), iteration
+                going = (size > 1) & (curvature > 0)
+                if not going.any() or iteration - marked_at >= _PATIENCE:
+                    break
+                if not going.all():
+                    active, curvature = active[going], curvature[going]
+                    current, residual, direction, image = (
+                        a[:, going] for a in (current, residual, direction, image)
+                    )
+                fresh = self.inverse(residual)
+                direction = fresh - _ratio(_dots(fresh, image), curvature) * direction
+        return best, iteration

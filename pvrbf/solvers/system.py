@@ -1,0 +1,71 @@
+"""The equations, and the narrow interfaces of what solves them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pvrbf.geometry.drift import unisolvent
+from pvrbf.geometry.functionals import Functionals
+from pvrbf.kernels import Kernel
+from pvrbf.runtime.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """(K + diag(smoothing)) c + drift d = f and driftᵀ c = 0, in working coordinates."""
+
+    kernel: Kernel
+    observed: Functionals
+    #: (n, q), of full rank and well conditioned.
+    drift: Floats
+    smoothing: Floats
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    @cached_property
+    def anchors(self) -> Ints:
+        """q observations that determine the drift."""
+        return unisolvent(self.drift)
+
+    @cached_property
+    def _normal_inverse(self) -> Floats:
+        return np.linalg.inv(self.drift.T @ self.drift)
+
+    def drift_part(self, values: Floats) -> Floats:
+        """The least-squares coefficients (q, c) of values (n, c) in the drift."""
+        return self._normal_inverse @ (self.drift.T @ values)
+
+    def without_drift(self, values: Floats) -> Floats:
+        return values - self.drift @ self.drift_part(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    coefficients: Floats
+    drift_coefficients: Floats
+    #: For each column, the largest true residual.
+    misfit: Floats
+    iterations: int
+
+
+class Inverse(Protocol):
+    """The inverse of K + λ on coefficients that annihilate the drift, exact or approximate."""
+
+    #: Of K + λ reduced by the drift: with valuesᵀ inverse(values), this gives the restricted likelihood.
+    log_determinant: float
+
+    def __call__(self, values: Floats) -> Floats:
+        """Coefficients (n, c) from values (n, c). They annihilate the drift, to rounding."""
+
+
+class Variances(Protocol):
+    """Squared power functions."""
+
+    def variance(self, asked: Functionals, drift: Floats) -> Floats:
+        """P² of the functionals, given the drift (m, q) under them."""
+
+    def precision(self) -> Floats:
+        """The diagonal of the inverse: 1 / (P² + λ) of each observation, given all the others."""
