@@ -19,6 +19,7 @@ _HOMES = {
     "fit": "model.fitting",
     "recover": "model.fitting",
     "Interpolant": "model.interpolant",
+    "Options": "model.options",
     "Report": "model.report",
     "Values": "model.observations",
     "Gradients": "model.observations",
@@ -37,7 +38,7 @@ _HOMES = {
     "implicit_function": "surface",
     "level_set": "surface",
 }
-__all__ = [*_MODULES, *_HOMES]  # noqa: PLE0604
+__all__ = [*_MODULES, *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

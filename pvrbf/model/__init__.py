@@ -1,0 +1,1 @@
+"""Models: from observations and options to an immutable interpolant."""

@@ -1,0 +1,129 @@
+"""Doubts about a fit, as warnings that name the way out."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pvrbf.geometry.domains import Sphere
+from pvrbf.geometry.functionals import Functionals
+from pvrbf.geometry.spacing import typical_spacing
+from pvrbf.kernels import Kernel, Polyharmonic
+from pvrbf.model.fits import value_ranges
+from pvrbf.runtime.errors import AccuracyWarning, warn
+from pvrbf.summation.direct import DirectSum
+
+if TYPE_CHECKING:
+    from pvrbf.model.recovery import Recovery
+
+#: Where rounding puts the tolerance out of reach, a fit this good still comes back.
+WORST_MISFIT = 1e-3
+_PROBES = 128
+
+
+def has_scale(kernel: Kernel) -> bool:
+    """Whether the kernel has one scale that shapes the interpolant."""
+    return not isinstance(kernel, Polyharmonic) and getattr(kernel, "scale", None) is not None
+
+
+def failure(residual: float, scale: float | None) -> str:
+    cure = f"scale={scale:g} works for these data; or add" if scale else "Use a rougher kernel, or add"
+    return (
+        f"the equations are too ill-conditioned: the best fit misses the data by {residual:.1e} of their "
+        f"range. {cure} smoothing (smoothing='auto' chooses it)."
+    )
+
+
+def warn_of_misfit(residual: float, tol: float) -> None:
+    if residual > tol:
+        warn(
+            f"rounding limits the fit to a misfit of {residual:.1e} of the values' range, above tol={tol:g}. "
+            "A little smoothing, a smaller scale or a rougher kernel lowers that floor.",
+            AccuracyWarning,
+        )
+
+
+def inspect(fit: Recovery) -> None:
+    """Warn of what is doubtful in the data or the result."""
+    _conflicts(fit)
+    if fit.scheme.system.observed.atoms is None and len(fit.scheme.system) > 2:
+        _coarse_coordinates(fit)
+        _spikes(fit)
+        _overshoot(fit)
+
+
+def _conflicts(fit: Recovery) -> None:
+    scheme = fit.scheme
+    if fit.report.merged:
+        deviations = fit.data.values * scheme.units[:, None] - scheme.merge(fit.data.values)[scheme.slots]
+        if (
+            differ := (
+                np.abs(deviations) > np.maximum(1, 1e-6 / fit.options.tol) * fit.expansion.tolerance
+            ).any(axis=1)
+        ).any():
+            warn(
+                f"{len(np.unique(scheme.slots[differ])):,} positions are repeated with different values; each "
+                "takes their mean. With smoothing or noise they are kept apart."
+            )
+
+
+def _spacing(fit: Recovery) -> float:
+    return typical_spacing(fit.scheme.system.observed.locations, fit.space.frame.own_dimension)
+
+
+def _coarse_coordinates(fit: Recovery) -> None:
+    points = fit.data.observed.locations
+    if fit.data.rounding > 1e-10 and not (
+        isinstance(fit.space.frame.domain, Sphere) and points.shape[1] == 3
+    ):
+        step = fit.data.rounding * np.abs(points[:, np.ptp(points, axis=0) > 0]).max(initial=0)
+        # No spacing is looked for where even a line of that many points would be resolved.
+        if step * len(points) > 0.05 * fit.space.frame.extent and step > 0.05 * (spacing := _spacing(fit)):
+            warn(
+                f"the float32 coordinates are rounded to about {step:.2g}, which is coarse for their spacing "
+                f"of {spacing:.2g}. Keep them in float64 from the start, or subtract an origin first."
+            )
+
+
+def _spikes(fit: Recovery) -> None:
+    kernel = fit.space.working_kernel
+    if has_scale(fit.space.kernel) and kernel.order == 0 and not fit.data.smoothing.any():
+        spacing = _spacing(fit)
+        if kernel.profile(spacing / 2) < 0.05 * kernel.profile(0.0):
+            warn(
+                f"scale={fit.report.scale:g} is small for the points' spacing of about {spacing:.3g}: the fit is "
+                "spikes on a flat floor. Use a scale of a few spacings, or leave it out.",
+                AccuracyWarning,
+            )
+
+
+def _overshoot(fit: Recovery) -> None:
+    """Look between the points with the largest coefficients, and some others, and their neighbours."""
+    system, expansion = fit.scheme.system, fit.expansion
+    if (
+        system.smoothing.any()
+        or not system.kernel.is_radial
+        or fit.space.drift.functions
+        or fit.data.tabulated is not None
+    ):
+        return
+    places, values = system.observed.locations, fit.data.values
+    sizes = np.abs(expansion.coefficients / expansion.tolerance).max(axis=1)
+    count = min(_PROBES, len(places))
+    starts = places[np.argpartition(-sizes, count - 1)[:count]]
+    around = places[:: max(1, len(places) // 20_000)]
+    ranks = [k for k in (3, 5, 9) if k <= len(around)]
+    ends = around[KDTree(around, balanced_tree=False).query(starts, ranks)[1]]
+    between = fit.space.frame.restore((starts[:, None] * 0.6 + ends * 0.4).reshape(-1, places.shape[1]))
+    probes = Functionals(fit.space.frame(between))
+    fitted = DirectSum(system.kernel, places, probes.locations)(expansion.coefficients)
+    fitted += fit.space.drift(Functionals(between), probes) @ expansion.drift_coefficients
+    excess = np.maximum(fitted - values.max(axis=0), values.min(axis=0) - fitted) / value_ranges(values)
+    if excess.max() > 1:
+        warn(
+            f"between the points the exact fit overshoots the data's range by {excess.max():.3g} times that "
+            "range: close points disagree. Use kernel='auto', or give smoothing or noise.",
+            AccuracyWarning,
+        )

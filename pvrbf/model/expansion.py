@@ -1,0 +1,45 @@
+"""A function: kernels at centres, plus the drift."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvrbf.geometry.functionals import Functionals
+from pvrbf.model.space import Query, Space
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.summation.sums import KernelSum
+
+#: The share of the tolerance that a solve leaves for evaluation.
+EVALUATION_SHARE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """s = Σ_j coefficients[j] centres_j K + drift @ drift_coefficients, for c columns."""
+
+    space: Space
+    #: In working coordinates.
+    centres: Functionals
+    coefficients: Floats
+    drift_coefficients: Floats
+    #: (c,): tol times the values' range.
+    tolerance: Floats
+
+    def __call__(self, query: Query) -> Floats:
+        """(m, c). Derivatives are good to the tolerance over a hundredth of the extent."""
+        working, drift = self.space.locate(query)
+        tolerance = (
+            EVALUATION_SHARE
+            * self.tolerance
+            * (100 / self.space.frame.extent) ** int(working.orders.max(initial=0))
+        )
+        sums = KernelSum(self.space.working_kernel, self.centres, working)(self.coefficients, tolerance)
+        return sums + drift @ self.drift_coefficients
+
+    def select(self, columns: Ints) -> "Expansion":
+        return replace(
+            self,
+            coefficients=self.coefficients[:, columns],
+            drift_coefficients=self.drift_coefficients[:, columns],
+            tolerance=self.tolerance[columns],
+        )

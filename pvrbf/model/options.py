@@ -1,0 +1,137 @@
+"""The model options, declared once for every entry point. This module imports nothing heavy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Literal
+
+from pvrbf.runtime.errors import suggest
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from pvrbf.geometry.anisotropy import Anisotropy
+    from pvrbf.geometry.domains import Domain
+    from pvrbf.kernels import Kernel
+
+SOLVERS = ("auto", "dense", "sparse", "iterative", "multilevel")
+ERROR_FORMS = ("auto", "exact", "local")
+_ELSEWHERE = {
+    "epsilon": "Use scale = 1 / epsilon.",
+    "neighbors": "No neighbourhood is needed: the global interpolant is computed at any size.",
+}
+
+
+def _option(default: Any, summary: str) -> Any:
+    return field(default=default, metadata={"help": summary})
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keyword arguments that `fit`, `recover`, `grid`, the filters and `Transfer` share.
+
+    Parameters
+    ----------
+    kernel
+        A `pvrbf.kernels` object or a name. By default the polyharmonic spline of the data's own dimension:
+        cubic on a line, thin plate on a plane or sphere, linear in space. "auto" chooses kernel, scale,
+        smoothing and anisotropy from the data, and keeps those that were given.
+    scale
+        The length in φ(r / scale), in the coordinates' units (degrees of arc on the sphere); the support
+        radius of a compact kernel. By default from the data's spacing, and 1 for polyharmonic kernels.
+    degree
+        Of the polynomial (harmonic, trigonometric) drift; -1 for none. By default the least that the
+        kernel needs, and at least 0.
+    drift
+        More drift functions: callables of the points (m, d), or arrays with a value for each point, whose
+        values at the targets are then passed as ``model(points, drift=...)``.
+    smoothing
+        λ in K + λI: one number, one for each point, or "auto".
+    noise
+        The observations' standard deviation in their own units, one number or one for each point.
+        λ follows from it.
+    domain
+        "sphere" or a `Periodic`; flat space by default.
+    anisotropy
+        An `Anisotropy`, a matrix M for the distance ``|M (x - y)|``, or "auto".
+    solver
+        "auto", "dense", "sparse", "iterative" or "multilevel".
+    tol
+        The largest misfit and evaluation error, as a share of the values' range.
+    error_form
+        "exact" power functions need a dense factorisation; "local" ones bound them from above through
+        neighbours. "auto" is exact where the solver is dense, or could be.
+    centres
+        Points, or how many to choose, for a least-squares fit on fewer centres than observations.
+    weights
+        The observations' weights in that least-squares fit.
+    workers
+        The number of threads; all usable cores by default.
+    progress_bar
+        Whether to show the progress of each long phase.
+    """
+
+    kernel: Kernel | str | None = _option(None, "a kernel's name, or auto")
+    scale: float | None = _option(None, "the kernel's length, in the coordinates' units")
+    degree: int | None = _option(None, "the degree of the polynomial drift; -1 for none")
+    drift: Any = _option((), "more drift functions")
+    smoothing: ArrayLike | Literal["auto"] | None = _option(None, "λ in K + λI, or auto")
+    noise: ArrayLike | None = _option(None, "the observations' standard deviation")
+    domain: Domain | str | None = _option(None, "sphere, or euclidean")
+    anisotropy: Anisotropy | ArrayLike | Literal["auto"] | None = _option(
+        None, "ranges that vary by direction"
+    )
+    solver: str = _option("auto", ", ".join(SOLVERS))
+    tol: float = _option(1e-6, "the largest misfit, as a share of the values' range")
+    error_form: str = _option("auto", ", ".join(ERROR_FORMS))
+    centres: ArrayLike | int | None = _option(None, "how many centres a least-squares fit has")
+    weights: ArrayLike | None = _option(None, "the observations' weights in a least-squares fit")
+    workers: int | None = _option(None, "the number of threads")
+    progress_bar: bool = _option(False, "show progress")
+
+    @classmethod
+    def parse(cls, given: dict[str, Any]) -> Options:
+        names = [option.name for option in fields(cls)]
+        for name in given.keys() - names:
+            raise TypeError(f"unknown option {name!r}. {_ELSEWHERE.get(name) or suggest(name, names)}")
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        for name, choices in (("solver", SOLVERS), ("error_form", ERROR_FORMS)):
+            if getattr(self, name) not in choices:
+                raise ValueError(
+                    f"unknown {name} {getattr(self, name)!r}. {suggest(getattr(self, name), choices)}"
+                )
+        for name, kind, low, high, wording in (
+            ("scale", Real, 0, math.inf, "a positive number"),
+            ("tol", Real, 0, 1, "a number between 0 and 1"),
+            ("degree", Integral, -2, math.inf, "a whole number from -1 up"),
+            ("workers", Integral, -2, math.inf, "a positive whole number, or -1 for all cores"),
+        ):
+            value: Any = getattr(self, name)
+            if not isinstance(value, kind) and (value is not None or name == "tol"):
+                raise TypeError(f"{name} must be {wording}, not {value!r}.")
+            if value is not None and (not low < value < high or (name, value) == ("workers", 0)):
+                raise ValueError(f"{name} must be {wording}, not {value!r}.")
+        if isinstance(self.smoothing, str) and self.smoothing != "auto":
+            raise ValueError(
+                f"smoothing must be a number, one for each point, or 'auto', not {self.smoothing!r}."
+            )
+        if self.smoothing is not None and self.noise is not None:
+            raise ValueError("give smoothing or noise, not both: the smoothing follows from the noise.")
+        if self.weights is not None and self.centres is None:
+            raise ValueError(
+                "weights are for a least-squares fit on centres=; otherwise give noise for each point."
+            )
+        single = self.drift is not None and not isinstance(self.drift, list | tuple)
+        object.__setattr__(self, "drift", (self.drift,) if single else tuple(self.drift or ()))
+
+    def is_auto(self, name: str) -> bool:
+        return isinstance(value := getattr(self, name), str) and value == "auto"
+
+    @property
+    def depends_on_values(self) -> bool:
+        """Whether different fields get different models."""
+        return self.noise is not None or any(map(self.is_auto, ("kernel", "smoothing", "anisotropy")))
