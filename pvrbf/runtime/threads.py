@@ -79,7 +79,7 @@ def running(workers: int | None = None, progress_bar: bool = False) -> Iterator[
         _workers.reset(token)
 
 
-def spans(count: int, size: int) -> list[slice]:
+def spans(count: int, size: float) -> list[slice]:
     """Cut range(count) into slices of at most `size`."""
     size = max(1, int(size))
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
