@@ -88,6 +88,15 @@ class Fields:
             self, groups=tuple(replace(g, model=m) for g, m in zip(self.groups, models, strict=True))
         )
 
+    def powers(self, name: str, estimate: Estimate, targets: Where, drift: Any = None) -> Floats:
+        """The power function of each component (m, ...), which differs where their gaps do."""
+        model, layout = self.model(name), self.layouts[name]
+        if model is None or len(model._parts) == 1:
+            shared = np.reshape(estimate.power, (-1,) + (1,) * len(layout.shape))  # type: ignore[arg-type]
+            return np.where(np.isnan(estimate.values), np.nan, shared)
+        table, _ = model._evaluate(targets, drift, lambda fit, query: fit.power(query)[:, None])
+        return layout.restore(table).real
+
     def __call__(self, targets: Where, error: bool = False, drift: Any = None) -> dict[str, Estimate]:
         estimates = {}
         for group in self.groups:

@@ -1,0 +1,161 @@
+"""`grid`: select, place, fit, evaluate, label."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pvrbf.gridding import assembly, jobs
+from pvrbf.gridding.batches import Batch
+from pvrbf.gridding.dataset import stack_sizes, to_dataset
+from pvrbf.gridding.labels import Nearest
+from pvrbf.gridding.selection import batched, named_columns, selected, with_columns
+from pvrbf.gridding.setting import Request, Setting
+from pvrbf.gridding.vectors import as_pairs
+from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.options import Options
+from pvrbf.runtime.threads import running
+
+
+def grid(
+    source: Any,
+    scalars: Any = None,
+    *,
+    coords: Any = None,
+    spacing: Any = None,
+    shape: Any = None,
+    region: Any = None,
+    like: Any = None,
+    crs: Any = None,
+    source_crs: Any = None,
+    error: bool = False,
+    max_distance: float | None = None,
+    mask: Any = None,
+    vectors: Any = None,
+    categorical: Any = None,
+    transfinite: bool | float = False,
+    chunks: Any = None,
+    **model_options: Any,
+) -> xr.Dataset:
+    """Interpolate scattered or gridded data onto a grid, with a model chosen from the data.
+
+    Longitudes and latitudes are interpolated on the sphere. The grid is two-dimensional, unless an argument
+    has three axes or the points fill a volume.
+
+    Parameters
+    ----------
+    source
+        A PyVista dataset, a pandas DataFrame, an xarray object or a path. An xarray variable's other
+        dimensions, such as time, are carried through.
+    scalars
+        A name or a list of names; by default every numeric array.
+    coords
+        The coordinate columns, x first, where their names do not tell.
+    spacing
+        The step: one number, or (dx, dy[, dz]). It is kept exactly: nodes start at the region's lower ends
+        or, without a region, lie on the step's multiples around the data.
+    shape
+        The numbers of nodes as the result has them: ([nz,] ny, nx). They span the region.
+    region
+        (xmin, xmax, ymin, ymax[, zmin, zmax]); by default the data's bounds. (170, -170, ...) crosses the
+        date line.
+    like
+        A dataset or a file whose nodes to use, curvilinear or not, in place of the three above.
+    crs
+        The grid's coordinate reference system, in any form that pyproj takes.
+    source_crs
+        The data's, unless they carry one, are longitudes and latitudes, or are in the grid's.
+    error
+        Add `<name>_std`, the standard error, and the power function `rbf_power`. Where the fields' models
+        differ, each also gets `<name>_power`.
+    max_distance
+        Nodes further than this from a field's data get NaN; in the grid's units, or degrees of arc.
+    mask
+        Where values are wanted: "hull" for the data's convex hull; a polygon, as vertices (k, 2), a shapely
+        or GeoJSON geometry or a map layer's path; or booleans shaped like the grid.
+    vectors
+        The names of an east and a north component, or a list of such pairs. Each is one tangent vector.
+    categorical
+        Arrays that are not to be blended: a node takes the nearest point's value, as it does for text.
+    transfinite
+        True, or a tolerance, to honour the source's lines and faces all along them.
+    chunks
+        Return Dask arrays, computed on demand: "auto", a length, or a length for each dimension by name.
+    **model_options
+        See `pvrbf.Options`. `kernel` is "auto" here; None gives the plain spline. `noise`, `weights` and
+        `drift` may name columns, and `like` then holds the drift at the nodes.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the dimensions (..., z, y, x), ready for `to_netcdf`. Each variable's attribute `rbf_report`
+        describes its model, and `rbf_options` lists the arguments that repeat it.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, pvrbf
+    >>> x, y = np.random.default_rng(0).random((2, 60))
+    >>> table = pd.DataFrame({"x": x, "y": y, "depth": np.sin(3 * x) + y})
+    >>> result = pvrbf.grid(table, "depth", spacing=0.1, error=True)
+    >>> list(result), result.depth.shape
+    (['depth', 'depth_std', 'rbf_power'], (11, 11))
+    >>> round(float(result.depth.sel(x=0.5, y=0.5)), 1)
+    1.5
+    """
+    request = Request(coords, spacing, shape, region, like, crs, source_crs, max_distance, mask)
+    return grid_and_models(
+        source, scalars, request, error, vectors, categorical, transfinite, chunks, **model_options
+    )[0]
+
+
+def grid_and_models(
+    source: Any,
+    scalars: Any,
+    request: Request,
+    error: bool = False,
+    vectors: Any = None,
+    categorical: Any = None,
+    transfinite: bool | float = False,
+    chunks: Any = None,
+    **model_options: Any,
+) -> tuple[xr.Dataset, dict[str, Interpolant | None]]:
+    """The grid, and for each field the model whose columns hold it; None if it has no values."""
+    options, pairs = Options.parse({"kernel": "auto", **model_options}), as_pairs(vectors)
+    with running(options.workers, options.progress_bar):
+        groups = selected(source, scalars, request.coords, categorical, pairs, options, error)
+        whole = (
+            replace(groups[0], points=np.vstack([found.points for found in groups]))
+            if groups[1:]
+            else groups[0]
+        )
+        setting = Setting.of(whole, request, options)
+        nodes, placement = setting.grid, setting.placement
+        stacks = [
+            stack_sizes(name, field)
+            for found in groups
+            for name, field in (*found.fields.items(), *found.labels.items())
+        ]
+        if chunks is None:
+            assembly.check_fits(nodes, (1 + 2 * error) * sum(math.prod(stack.values()) for stack in stacks))
+        else:
+            assembly.check_chunks(chunks, nodes, stacks)
+        options = replace(options, domain="sphere") if placement.on_sphere else options
+        work = []
+        for found in groups:
+            own = with_columns(options, found) if found.fields else options
+            for members in batched(found, pairs, options):
+                batch = Batch(found.points, members, placement, setting.mask, own, error, nodes.size)
+                work.append(jobs.Job.of(batch, found.fields, lazily=chunks is not None))
+        layers, arrays = jobs.run(work, nodes, named_columns(options), chunks)
+        for found in groups:
+            for name, field in found.labels.items():
+                nearest = Nearest.of(name, field, found.points, setting)
+                layers[name] = nearest.layer
+                arrays |= jobs.evaluated(nodes, {name: nearest.layer}, nearest, chunks, options.workers)
+    # The values come first: GMT and GDAL read the first variable unless told otherwise.
+    order = [name for found in groups for name in (*found.fields, *found.labels)]
+    layers = {name: layers[name] for name in (*order, *layers)}
+    models = {name: model for job in work for name, model in job.models.items()}
+    return to_dataset(nodes, layers, arrays, setting.template), models

@@ -1,0 +1,213 @@
+"""Fields that are fitted together, and the surface that the fit gives."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvrbf.gridding.dataset import POWER
+from pvrbf.gridding.masks import Mask, Test
+from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.reference import GLOBE
+from pvrbf.gridding.setting import Placement
+from pvrbf.gridding.vectors import Pair, Tangents, lifted, lowered, lowered_std
+from pvrbf.model.fields import Estimate, Fields
+from pvrbf.model.options import Options
+from pvrbf.runtime.arrays import Bools, Floats
+
+Arrays = Mapping[str, NDArray[Any]]
+#: How many slices of a stack its model is chosen from.
+_PILOT_SLICES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """All but the values: `fit` takes those of the whole stack, or of one slab of it."""
+
+    #: As the source has them.
+    points: Floats
+    #: One name, or an east and a north component, under the name by which the model knows it.
+    members: Mapping[str, tuple[str] | Pair]
+    placement: Placement
+    mask: Mask
+    options: Options
+    error: bool
+    #: The number of nodes of the whole grid, so that all its windows get the same form of errors.
+    nodes: int
+    #: The members whose power function is wanted for each slice.
+    sliced: frozenset[str] = frozenset()
+
+    def tables(self, values: Arrays) -> dict[str, Any]:
+        """Each member's values (n, ...), with a last axis for a pair's components."""
+        return {
+            key: np.stack([values[name] for name in names], axis=-1) if names[1:] else values[names[0]]
+            for key, names in self.members.items()
+        }
+
+    def present(self, values: Arrays) -> dict[str, Bools]:
+        """Where each member has a value (n, slices)."""
+        return {
+            key: np.all([np.isfinite(values[name]) for name in names], axis=0).reshape(len(self.points), -1)
+            for key, names in self.members.items()
+        }
+
+    def fit(self, values: Arrays) -> "Fitted":
+        placement, tables = self.placement, self.tables(values)
+        tangents = None
+        pairs = [key for key, names in self.members.items() if names[1:]]
+        if pairs and (placement.source.geographic or placement.grid.geographic):
+            lonlat = placement.located(self.points, GLOBE)[:, :2].astype(float)
+            tangents = Tangents.around(lonlat)
+            tables |= {key: lifted(tangents.basis(lonlat), tables[key]) for key in pairs}
+        fields = Fields.fit(placement.located(self.points, placement.model), tables, self.options)
+        fields = fields.planned_for(self.nodes) if self.error else fields
+        return Fitted(replace(self, points=self.points[:0]), fields, tangents, self._covers(values))
+
+    def fit_slab(self, values: Arrays) -> Any:
+        """A surface for any part of a stack, also for one without values."""
+        return self.fit(values) if any(held.any() for held in self.present(values).values()) else _nothing
+
+    def _covers(self, values: Arrays) -> list["Cover"]:
+        """One for each pattern of gaps, since a point without a value keeps no node alive."""
+        places = self.placement.located(self.points, self.placement.grid)
+        usable = np.isfinite(places).all(axis=1)
+        covers: dict[bytes, Cover] = {}
+        for key, present in self.present(values).items() if self.mask.follows_data else ():
+            for column, rows in enumerate(present.T & usable):
+                if rows.any():
+                    if (pattern := np.packbits(rows).tobytes()) not in covers:
+                        covers[pattern] = Cover(self.mask.around(places[rows]), {})
+                    covers[pattern].slices.setdefault(key, []).append(column)
+        return list(covers.values())
+
+    def piloted(self, values: Arrays) -> tuple["Batch", Fields]:
+        """The batch with one model for all slices, chosen from a few of them; and the fit of those."""
+        sample = self._sample(values, None)
+        if not any(held.any() for held in self.present(sample).values()):
+            counts = sum(np.isfinite(stack).sum(axis=0).ravel() for stack in values.values())
+            sample = self._sample(values, np.flatnonzero(np.asarray(counts)))
+        present = np.vstack(list(self.present(sample).values()))
+        alike = (present == present[:, [present.sum(axis=0).argmax()]]).all(axis=0)
+        with warnings.catch_warnings(action="ignore"):  # the fits that count give them all
+            fields = self.fit({name: stack[:, alike] for name, stack in sample.items()}).fields
+        if not self.options.depends_on_values:
+            return self, fields
+        report = fields.groups[0].model.report
+        chosen = {"kernel": report.kernel, "degree": report.degree, "anisotropy": report.anisotropy}
+        if self.options.noise is None and (
+            self.options.smoothing is None or self.options.is_auto("smoothing")
+        ):
+            chosen["smoothing"] = report.smoothing
+        return replace(self, options=replace(self.options, scale=None, **chosen)), fields
+
+    def _sample(self, values: Arrays, among: Any) -> dict[str, NDArray[Any]]:
+        """Evenly spread slices (n, k), which alone are read of a Dask array."""
+        shape = next(iter(values.values())).shape[1:]
+        among = np.arange(np.prod(shape)) if among is None or not len(among) else among
+        picks = among[np.unique(np.linspace(0, len(among) - 1, _PILOT_SLICES).round().astype(int))]
+        where = [(slice(None), *map(int, np.unravel_index(pick, shape))) for pick in picks]
+        return {
+            name: np.asarray(np.stack([stack[at] for at in where], axis=1)) for name, stack in values.items()
+        }
+
+    def needs_pilot(self, values: Arrays) -> bool:
+        """Whether a plain fit would choose from very many slices, or again for each pattern of gaps."""
+        return self.options.depends_on_values and any(
+            held.shape[1] > _PILOT_SLICES or gaps_differ(held) for held in self.present(values).values()
+        )
+
+
+def gaps_differ(present: Bools) -> bool:
+    return bool((present != present[:, :1]).any())
+
+
+def _nothing(grid: Grid) -> Arrays:
+    return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """The tests that a node must pass to get a value in these slices of these members."""
+
+    tests: Sequence[Test]
+    slices: dict[str, list[int]]
+
+    def __call__(self, points: Floats) -> Bools:
+        passed = np.ones(len(points), bool)
+        for test in self.tests:
+            passed[passed] = test(points[passed])
+        return passed
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The `Surface` of a batch: values, `<name>_std`, `<name>_power`, and the first member's `rbf_power`."""
+
+    batch: Batch
+    fields: Fields
+    tangents: Tangents | None
+    covers: Sequence[Cover]
+
+    def __call__(self, grid: Grid) -> Arrays:
+        batch, points = self.batch, grid.points()
+        wanted = batch.mask.outlined(grid, points)
+        covered = [cover(points[wanted]) for cover in self.covers]
+        if covered:
+            wanted[wanted] = reached = np.any(covered, axis=0)
+            covered = [passed[reached] for passed in covered]
+        if not wanted.any():
+            return {}
+        rows = slice(None) if wanted.all() else wanted
+        drift = [grid.flat(column)[rows] for column in grid.columns.values()]
+        arrays = {}
+        for key, parts in self._estimates(points[rows], drift).items():
+            for name, values in parts.items():
+                if len(covered) > 1:
+                    values = self._blanked(key, values, covered)
+                arrays[name] = values if wanted.all() else _spread(values, wanted)
+        if batch.error:
+            power = arrays[f"{next(iter(batch.members.values()))[0]}_power"]
+            arrays[POWER] = power.reshape(len(power), -1)[:, 0]
+        return arrays
+
+    def _estimates(self, points: Floats, drift: list[Floats]) -> dict[str, dict[str, NDArray[Any]]]:
+        """Each member's arrays at the points."""
+        batch, placement = self.batch, self.batch.placement
+        targets = placement.grid.to(placement.model, points)
+        basis = (
+            None if self.tangents is None else self.tangents.basis(placement.grid.to(GLOBE, points)[:, :2])
+        )
+        members = {}
+        for key, estimate in self.fields(targets, batch.error, drift).items():
+            names, values, std = batch.members[key], estimate.values, estimate.std
+            if not names[1:]:
+                values, std = values[..., None], None if std is None else std[..., None]
+            elif basis is not None:
+                values, std = lowered(basis, values), None if std is None else lowered_std(basis, std)
+            members[key] = {name: values[..., i] for i, name in enumerate(names)}
+            if std is not None:
+                power = self._powers(key, estimate, targets, drift) if key in batch.sliced else estimate.power
+                members[key] |= {f"{name}_std": std[..., i] for i, name in enumerate(names)}
+                members[key] |= {f"{name}_power": power for name in names}
+        return members
+
+    def _powers(self, key: str, estimate: Estimate, targets: Floats, drift: list[Floats]) -> Any:
+        """The power function of each slice."""
+        powers = self.fields.powers(key, estimate, targets, drift)
+        return powers[..., 0] if self.batch.members[key][1:] else powers
+
+    def _blanked(self, key: str, values: NDArray[Any], covered: Sequence[Bools]) -> NDArray[Any]:
+        """NaN in each slice where its own data do not reach."""
+        table = np.array(values).reshape(len(values), -1)
+        for cover, passed in zip(self.covers, covered, strict=True):
+            table[np.ix_(~passed, [i for i in cover.slices.get(key, ()) if i < table.shape[1]])] = np.nan
+        return table.reshape(values.shape)
+
+
+def _spread(values: NDArray[Any], wanted: Bools) -> NDArray[Any]:
+    full = np.full((len(wanted), *values.shape[1:]), np.nan, values.dtype)
+    full[wanted] = values
+    return full

@@ -1,0 +1,123 @@
+"""From a source's fields to the result's layers and arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pvrbf.gridding import assembly
+from pvrbf.gridding.assembly import Layer, Surface
+from pvrbf.gridding.batches import Batch, gaps_differ
+from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, stack_sizes, value_layers
+from pvrbf.gridding.nodes import Grid, Window
+from pvrbf.io.records import Field
+from pvrbf.model.fields import Fields
+from pvrbf.model.interpolant import Interpolant
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A batch whose model is settled. Without a surface, its stack is still to be fitted, slab by slab."""
+
+    batch: Batch
+    source: Mapping[str, Field]
+    #: What the reports come from: the fit, or the one from which a stack's model was chosen.
+    fields: Fields
+    surface: Surface | None
+
+    @classmethod
+    def of(cls, batch: Batch, source: Mapping[str, Field], lazily: bool) -> "Job":
+        source = {name: source[name] for names in batch.members.values() for name in names}
+        is_stack = bool(next(iter(source.values())).dims)
+        values = {
+            name: field.values if lazily and is_stack else np.asarray(field.values)
+            for name, field in source.items()
+        }
+        if all(isinstance(array, np.ndarray) for array in values.values()):
+            sliced = frozenset(key for key, held in batch.present(values).items() if gaps_differ(held))
+        else:  # its gaps are not known until it is read
+            sliced = frozenset(batch.members)
+        batch, pilot = replace(batch, sliced=sliced), None
+        if is_stack and (lazily or batch.needs_pilot(values)):
+            batch, pilot = batch.piloted(values)
+            if lazily:
+                return cls(batch, source, pilot, None)
+        fitted = batch.fit(values)
+        return cls(batch, source, pilot or fitted.fields, fitted)
+
+    @property
+    def models(self) -> dict[str, Interpolant | None]:
+        return {name: self.fields.model(key) for key, names in self.batch.members.items() for name in names}
+
+    def layers(self, named: Mapping[str, Any], own_powers: bool) -> dict[str, Layer]:
+        layers, error = {}, self.batch.error
+        for key, names in self.batch.members.items():
+            model = self.fields.model(key)
+            for name in names:
+                attrs = {} if model is None else report_attrs(model.report, named)
+                layers |= value_layers(name, self.source[name], attrs, error)
+                if error and own_powers:
+                    sizes = stack_sizes(name, self.source[name]) if key in self.batch.sliced else {}
+                    layers[f"{name}_power"] = power_layer(name, sizes)
+        return layers
+
+    def arrays(self, grid: Grid, layers: Mapping[str, Layer], chunks: Any) -> dict[str, Any]:
+        if self.surface is not None:
+            return evaluated(grid, layers, self.surface, chunks, self.batch.options.workers)
+        import dask
+        import dask.array as da
+
+        name, field = next(iter(self.source.items()))
+        stack = stack_sizes(name, field)
+        slices = assembly.cuts(chunks, grid, stack, len(self.batch.points))
+        lengths = (-1, *(tuple(cut.stop - cut.start for cut in slices[dim]) for dim in stack))
+        slabs = {
+            name: (
+                field.values.rechunk(lengths)
+                if isinstance(field.values, da.Array)
+                else da.from_array(field.values, lengths, name=False)
+            ).to_delayed()[0]
+            for name, field in self.source.items()
+        }
+        batch = assembly.shared(self.batch)
+
+        @cache
+        def fitted(index: tuple[int, ...]) -> Any:
+            return dask.delayed(Batch.fit_slab)(batch, {name: parts[index] for name, parts in slabs.items()})
+
+        def surface_of(slab: Window, _: Window) -> Any:
+            return fitted(
+                tuple(cut.start // slices[dim][0].stop for dim, cut in zip(stack, slab, strict=True))
+            )
+
+        return assembly.lazy(grid, layers, slices, surface_of, self.batch.options.workers)
+
+
+def evaluated(
+    grid: Grid, layers: Mapping[str, Layer], surface: Surface, chunks: Any, workers: int | None
+) -> dict[str, Any]:
+    """The arrays of one surface: Dask arrays if there are chunks."""
+    if chunks is None:
+        return assembly.eager(grid, layers, surface)
+    # One node now, so that a mistake shows at once and the workers get what a first call works out.
+    surface(grid[(slice(1),) * len(grid.shape)])
+    model = assembly.shared(surface)
+    return assembly.lazy(grid, layers, assembly.cuts(chunks, grid), lambda *_: model, workers)
+
+
+def run(
+    jobs: Sequence[Job], grid: Grid, named: Mapping[str, Any], chunks: Any
+) -> tuple[dict[str, Layer], dict[str, Any]]:
+    """All jobs' layers and their arrays. Fields get power functions of their own where those differ."""
+    own_powers = len(jobs) > 1 or any(job.batch.sliced or not job.fields.share_power for job in jobs)
+    layers: dict[str, Layer] = {}
+    arrays: dict[str, Any] = {}
+    for job in jobs:
+        own = job.layers(named, own_powers)
+        if job.batch.error and not layers:
+            own[POWER] = power_layer(next(iter(job.source)))
+        layers |= own
+        arrays |= job.arrays(grid, own, chunks)
+    return layers, arrays

@@ -1,0 +1,189 @@
+"""Which nodes get a value: those near the data, within their hull, or inside polygons."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from pvrbf.geometry.domains import Domain, Sphere
+from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.reference import Reference
+from pvrbf.model.inputs import as_numbers
+from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.runtime.errors import require, warn
+from pvrbf.runtime.threads import spans, worker_count
+
+#: Whether each of some finite points (m, d), in the grid's coordinates, passes.
+Test = Callable[[Floats], Bools]
+#: A node this share of an outline's size outside it is on it.
+_SLACK = 1e-9
+_KINDS = (
+    "mask= takes 'hull', a polygon (vertices (k, 2), a shapely or GeoJSON geometry, or a map layer's path), "
+    "or booleans shaped like the grid"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """`domain` measures distances in the grid's coordinates."""
+
+    domain: Domain
+    max_distance: float | None = None
+    hull: bool = False
+    #: Each is a list of rings (k, 2): an outline and its holes.
+    polygons: Sequence[Sequence[Floats]] = ()
+
+    @property
+    def follows_data(self) -> bool:
+        return self.hull or self.max_distance is not None
+
+    def outlined(self, grid: Grid, points: Floats) -> Bools:
+        """Which of the grid's points are wanted, wherever the data lie."""
+        kept = np.isfinite(points).all(axis=1)
+        if grid.keep is not None:
+            kept &= grid.flat(grid.keep)
+        if self.polygons:
+            kept[kept] = _in_polygons(self.polygons, points[kept, :2], grid.reference.geographic)
+        return kept
+
+    def around(self, data: Floats) -> list[Test]:
+        """The tests that depend on where a field has values: at the finite points `data`."""
+        embedded, tests = self.domain.embed(data.astype(float)), []
+        if self.max_distance is not None:
+            reach = self.domain.chord(self.max_distance) * (1 + _SLACK)
+            tests.append(partial(_is_near, self.domain, KDTree(embedded, balanced_tree=False), reach))
+        if self.hull:
+            on_sphere = isinstance(self.domain, Sphere)
+            planes = _great_circles(embedded) if on_sphere else _faces(data.astype(float))
+            tests.append(partial(_is_behind, self.domain if on_sphere else Domain(), planes))
+        return list(tests)
+
+
+def masked(grid: Grid, domain: Domain, max_distance: Any, mask: Any) -> tuple[Grid, Mask]:
+    """The user's two options, taken apart."""
+    if max_distance is not None and not (isinstance(max_distance, Real) and max_distance > 0):
+        raise ValueError(f"max_distance must be a positive length in the grid's units, not {max_distance!r}.")
+    plain = Mask(domain, None if max_distance is None else float(max_distance))
+    if mask is None:
+        return grid, plain
+    if isinstance(mask, str) and mask in ("hull", "convex_hull"):
+        return grid, replace(plain, hull=True)
+    if isinstance(mask, xr.DataArray) or getattr(mask, "dtype", None) == np.dtype(bool):
+        return replace(grid, keep=_booleans(mask, grid)), plain
+    if len(grid.axes) < 2 or not (polygons := _polygons(mask, grid.reference)):
+        raise ValueError(f"mask= holds no polygon for this grid. {_KINDS}.")
+    return grid, replace(plain, polygons=polygons)
+
+
+def _booleans(mask: Any, grid: Grid) -> xr.Variable:
+    if not isinstance(mask, xr.DataArray):
+        if mask.shape != grid.shape[len(grid.shape) - mask.ndim :]:
+            raise ValueError(f"mask= has the shape {mask.shape}, and the grid {grid.shape}.")
+        return xr.Variable(tuple(grid.sizes)[len(grid.shape) - mask.ndim :], mask)
+    if mask.dtype != bool:
+        raise TypeError(f"mask= must be True where a value is wanted, not {mask.dtype}: use a comparison.")
+    if not mask.sizes.items() <= grid.sizes.items() or any(
+        (abs(mask[name].variable - axis) > 1e-7 * abs(axis)).any()
+        for name, axis in grid.axes.items()
+        if name in mask.coords
+    ):
+        raise ValueError("mask= is not on the grid's nodes: pass it as like= too.")
+    return mask.variable
+
+
+def _polygons(mask: Any, reference: Reference) -> list[list[Floats]]:
+    crs = getattr(mask, "crs", None)
+    if isinstance(mask, str | os.PathLike):
+        if not os.path.isfile(mask):
+            raise ValueError(f"there is no file {str(mask)!r}. {_KINDS}.")
+        pyogrio, shapely = (require(name, "gis", "A mask from a file") for name in ("pyogrio", "shapely"))
+        try:
+            meta, _, encoded, _ = pyogrio.raw.read(mask, columns=[])
+        except pyogrio.errors.DataSourceError:
+            raise ValueError(f"{str(mask)!r} is no map layer. {_KINDS}.") from None
+        mask, crs = (
+            shapely.geometrycollections(shapely.from_wkb(() if encoded is None else encoded)),
+            meta["crs"],
+        )
+    geometry = getattr(mask, "__geo_interface__", mask)
+    polygons = _rings(geometry) if isinstance(geometry, dict) else [[mask]]
+    own = reference if crs is None else Reference.named(crs)
+    return [[own.to(reference, _ring(ring)) for ring in rings] for rings in polygons if rings]
+
+
+def _rings(geometry: dict[str, Any]) -> list[Any]:
+    if geometry.get("type") in ("Polygon", "MultiPolygon"):
+        return [geometry["coordinates"]] if geometry["type"] == "Polygon" else list(geometry["coordinates"])
+    parts = geometry.get("features") or geometry.get("geometries") or [geometry.get("geometry")]
+    return [rings for part in parts if part for rings in _rings(part)]
+
+
+def _ring(vertices: Any) -> Floats:
+    ring = as_numbers(vertices, "a mask's vertices")
+    if ring.ndim != 2 or len(ring) < 3 or ring.shape[1] not in (2, 3) or not np.isfinite(ring).all():
+        raise ValueError(f"{_KINDS}; not numbers of shape {ring.shape}, or with gaps.")
+    return ring[:, :2]
+
+
+def _in_polygons(polygons: Sequence[Sequence[Floats]], points: Floats, geographic: bool) -> Bools:
+    """By the even-odd rule, outlines included. Sorted by y, the points beside an edge are one slice."""
+    order = np.argsort(points[:, 1], kind="stable")
+    x, y = points[order].T
+    inside = np.zeros(len(points), bool)
+    for rings in polygons:
+        low, high = rings[0].min(axis=0), rings[0].max(axis=0)
+        slack = _SLACK * (high - low).max()
+        band = slice(*np.searchsorted(y, [low[1] - slack, high[1] + slack]))
+        east = (x[band] - low[0] + slack) % 360 + low[0] - slack if geographic else x[band]
+        north, odd = y[band], np.zeros(len(east), bool)
+        for ring in rings:
+            for start, end in zip(ring, np.roll(ring, -1, axis=0), strict=True):
+                (x0, y0), (x1, y1) = (start, end) if start[1] <= end[1] else (end, start)
+                near = slice(*np.searchsorted(north, [y0 - slack, y1 + slack]))
+                u, v = east[near], north[near]
+                side = (x1 - x0) * (v - y0) - (y1 - y0) * (u - x0)
+                odd[near] ^= (side > 0) & (v >= y0) & (v < y1)
+                beside = np.abs(u - (x0 + x1) / 2) <= abs(x1 - x0) / 2 + slack
+                inside[band][near] |= beside & (np.abs(side) <= slack * np.hypot(x1 - x0, y1 - y0))
+        inside[band] |= odd
+    inside[order] = inside.copy()
+    return inside
+
+
+def _is_near(domain: Domain, tree: KDTree, reach: float, points: Floats) -> Bools:
+    return np.isfinite(
+        tree.query(domain.embed(points), 1, distance_upper_bound=reach, workers=worker_count())[0]
+    )
+
+
+def _is_behind(domain: Domain, planes: Floats, points: Floats) -> Bools:
+    embedded, behind = domain.embed(points), np.ones(len(points), bool)
+    for rows in spans(len(points), 2**20 // max(1, len(planes))):
+        behind[rows] = (embedded[rows] @ planes[:, :-1].T + planes[:, -1] <= 0).all(axis=1)
+    return behind
+
+
+def _faces(points: Floats) -> Floats:
+    """Rows (normal, offset) of planes that have the convex hull behind them."""
+    centre, slack = points.mean(axis=0), _SLACK * np.ptp(points, axis=0).max()
+    if points.shape[1] == 1:
+        return np.array([[-1, points.min() - slack], [1, -points.max() - slack]])
+    try:
+        planes = ConvexHull(points - centre).equations
+    except QhullError:
+        warn(f"{len(points):,} points that are too few or too flat have no hull to fill: use max_distance=.")
+        return np.eye(points.shape[1] + 1)[-1:]
+    planes[:, -1] -= planes[:, :-1] @ centre + slack
+    return planes
+
+
+def _great_circles(embedded: Floats) -> Floats:
+    """The faces of the cone from the sphere's centre over the points; none if they surround it."""
+    planes = _faces(np.vstack([embedded, np.zeros(3)]))
+    return planes[planes[:, -1] > -1e-6]

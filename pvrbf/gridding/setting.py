@@ -1,0 +1,183 @@
+"""Where the data and the grid lie, and in which coordinates the model lives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pvrbf.geometry.domains import Domain, Sphere, as_domain
+from pvrbf.gridding.like import as_template, template_axes, template_grid, template_reference
+from pvrbf.gridding.masks import Mask, masked
+from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.reference import GLOBE, Reference, references
+from pvrbf.gridding.regular import axes_asked, data_bounds, fills_a_volume, regular_grid
+from pvrbf.io.axes import role_of
+from pvrbf.io.records import Samples
+from pvrbf.model.options import Options
+from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.errors import warn
+
+#: Data that reach further from their middle, in degrees, are torn or stretched too much by a map.
+_WIDEST_ON_A_MAP = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `grid` that say where values are wanted."""
+
+    coords: Any = None
+    spacing: Any = None
+    shape: Any = None
+    region: Any = None
+    like: Any = None
+    crs: Any = None
+    source_crs: Any = None
+    max_distance: Any = None
+    mask: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """How the source's points and the grid's become the model's. It is small, and travels with the model."""
+
+    source: Reference
+    grid: Reference
+    model: Reference
+    on_sphere: bool
+    dimension: int
+    #: Whether the source's points are x, y, z on a sphere.
+    cartesian: bool = False
+
+    def located(self, points: Floats, reference: Reference) -> Floats:
+        """The source's points in one of the references."""
+        return self.source.to(reference, _degrees(points) if self.cartesian else points[:, : self.dimension])
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    grid: Grid
+    placement: Placement
+    mask: Mask
+    template: xr.Dataset | None
+
+    @classmethod
+    def of(cls, found: Samples, request: Request, options: Options) -> "Setting":
+        """For all of a source's points, or for enough of them to have its bounds."""
+        domain = as_domain(options.domain)
+        own, names, points = Reference(found.crs, found.geographic), found.axes, found.points
+        if cartesian := isinstance(domain, Sphere) and not own.known and _on_a_sphere(points):
+            own, names, points = GLOBE, ("lon", "lat"), _degrees(points)
+        template = axes = None
+        drift = [entry for entry in options.drift if isinstance(entry, str)]
+        if request.like is not None:
+            if any(given is not None for given in (request.spacing, request.shape, request.region)):
+                raise ValueError("like= gives the whole grid: leave out spacing, shape and region.")
+            template = as_template(request.like, names)
+            axes = template_axes(template, names)
+        elif drift:
+            raise ValueError(
+                f"the drift {drift[0]!r} is needed at the nodes too: pass a grid with it as like=."
+            )
+        like = Reference() if template is None else template_reference(template, axes or (), own.geographic)
+        source, reference = references(own, request.source_crs, request.crs, like)
+        if isinstance(domain, Sphere) and not source.known:
+            source = reference = GLOBE
+        dimension = _dimension(points, names, source, request, axes)
+        places = source.to(reference, points[:, :dimension])
+        if (
+            options.domain is None
+            and dimension > 1
+            and (reference.geographic or (source.geographic and options.scale is None and _is_wide(points)))
+        ):
+            domain = Sphere()
+        if (on_sphere := isinstance(domain, Sphere)) and dimension != 2:
+            raise ValueError(
+                f"the sphere has two axes, and this grid {dimension}: name a projected crs=, grid each level "
+                "with two coords=, or take degrees as lengths with domain='euclidean'."
+            )
+        bounds = data_bounds(places, on_sphere and reference.geographic)
+        if template is None:
+            names = _names(found, names[:dimension], source, reference)
+            grid = regular_grid(
+                names, reference, bounds, len(places), request.spacing, request.shape, request.region
+            )
+        else:
+            grid = template_grid(template, (axes or ())[:dimension], reference, drift)
+        _check_overlap(grid, bounds, domain)
+        model = reference if not on_sphere or reference.geographic else source if source.geographic else GLOBE
+        ruler = domain if model == reference else Domain()
+        grid, mask = masked(grid, ruler, request.max_distance, request.mask)
+        return cls(grid, Placement(source, reference, model, on_sphere, dimension, cartesian), mask, template)
+
+
+def _on_a_sphere(points: Floats) -> bool:
+    """Rather than longitude, latitude and a height."""
+    points = points[np.isfinite(points).all(axis=1)]
+    if points.shape[1] != 3 or not points[:, 2].any():
+        return False
+    radii = np.linalg.norm(points, axis=1)
+    return bool(np.ptp(radii) < 0.02 * np.ptp(points, axis=0).max())
+
+
+def _degrees(points: Floats) -> Floats:
+    return Sphere().restore(points.astype(float), 2)
+
+
+def _is_wide(lonlat: Floats) -> bool:
+    ups = Sphere().embed(lonlat[np.isfinite(lonlat[:, :2]).all(axis=1), :2].astype(float))
+    middle = ups.sum(axis=0)
+    least = np.cos(np.radians(_WIDEST_ON_A_MAP)) * np.linalg.norm(middle) * np.linalg.norm(ups[:1])
+    return bool((ups @ middle <= least).any())
+
+
+def _dimension(
+    points: Floats, names: Sequence[str], source: Reference, request: Request, like: Sequence[str] | None
+) -> int:
+    asked = (
+        axes_asked(request.spacing, request.shape, request.region)
+        if like is None
+        else min(len(like), max(2, len(names)))
+    )
+    if asked is None:
+        named = request.coords is not None and len(names) == 3
+        return (
+            3
+            if named or (len(names) == 3 and not source.geographic and fills_a_volume(points))
+            else min(len(names), 2)
+        )
+    if asked > len(names) or (asked < len(names) and (asked == 1 or request.coords is not None)):
+        raise ValueError(
+            f"the grid has {asked} axes, and the data have {len(names)} ({', '.join(names)}): "
+            "name as many columns with coords=."
+        )
+    return asked
+
+
+def _names(found: Samples, names: Sequence[str], source: Reference, reference: Reference) -> Sequence[str]:
+    """The data's own, unless they would mislead."""
+    claims_degrees = role_of(names[0]) == "lon"
+    if len(names) < 2 or (
+        source.geographic == reference.geographic and (source == reference or claims_degrees)
+    ):
+        return names
+    pair = ("lon", "lat") if reference.geographic else ("x", "y")
+    return [
+        *(f"grid_{name}" if name in (*found.fields, *found.labels) else name for name in pair),
+        *names[2:],
+    ]
+
+
+def _check_overlap(grid: Grid, bounds: Floats, domain: Domain) -> None:
+    nodes = grid.bounds()
+    if grid.reference.geographic:
+        Sphere().check_targets(np.nan_to_num(nodes[:, :2]))
+    if type(domain) is Domain:
+        gap = np.linalg.norm(np.maximum(0, np.maximum(nodes[0] - bounds[1], bounds[0] - nodes[1])))
+        if gap > np.linalg.norm(np.ptp(bounds, axis=0)) > 0:
+            ours, theirs = (", ".join(f"{end:.6g}" for end in ends.T.ravel()) for ends in (bounds, nodes))
+            warn(
+                f"the grid ({theirs}) is far from the data ({ours}). Are they in other units or another CRS? "
+                "crs= and source_crs= name theirs."
+            )
