@@ -54,10 +54,18 @@ def mesh_samples(source: pv.DataSet | pv.MultiBlock, coords: Coords) -> list[Sam
     return found
 
 
+def without_arrays(dataset: pv.DataSet) -> pv.DataSet:
+    """The same points and cells, shared."""
+    bare = dataset.copy(deep=False)
+    # Or clearing the copy would make the original forget which arrays are boolean or complex.
+    bare.copy_meta_from(dataset, deep=True)
+    bare.clear_data()
+    return bare
+
+
 def cell_centres(dataset: pv.DataSet) -> NDArray[Any]:
     """A centre for every cell, blanked or not; NaN for empty cells, which VTK's filter skips."""
-    bare = dataset.copy(deep=False)
-    bare.clear_data()
+    bare = without_arrays(dataset)
     bare.cell_data["cell"] = np.arange(dataset.n_cells)
     centres = np.full((dataset.n_cells, 3), np.nan, np.result_type(dataset.points.dtype, np.float32))
     if (found := bare.cell_centers(vertex=False)).n_points:
@@ -70,10 +78,7 @@ def merged(blocks: pv.MultiBlock) -> pv.DataSet:
     parts = list(blocks.recursive_iterator(skip_none=True, skip_empty=True))
     if len(parts) <= 1:
         return parts[0] if parts else pv.PolyData()
-    shapes = [part.copy(deep=False) for part in parts]
-    for shape in shapes:
-        shape.clear_data()
-    whole = pv.MultiBlock([shape.cast_to_unstructured_grid() for shape in shapes]).combine()
+    whole = pv.MultiBlock([without_arrays(part).cast_to_unstructured_grid() for part in parts]).combine()
     whole.points = np.concatenate([part.points for part in parts])
     for data, sizes in (("point_data", "n_points"), ("cell_data", "n_cells")):
         held = [(getattr(part, data), getattr(part, sizes)) for part in parts]
