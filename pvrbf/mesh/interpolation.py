@@ -1,0 +1,70 @@
+"""The filter."""
+
+from typing import Any
+
+from pvrbf.io.axes import Coords
+from pvrbf.io.sources import Names, as_dataset
+from pvrbf.mesh.results import deliver, selected
+from pvrbf.mesh.route import Request, Route
+from pvrbf.model.options import Options
+from pvrbf.runtime.threads import running
+
+
+def interpolate(
+    target: Any,
+    source: Any,
+    scalars: Names = None,
+    *,
+    error: bool = False,
+    max_distance: float | None = None,
+    categorical: Names = None,
+    coords: Coords = None,
+    pass_point_data: bool = True,
+    pass_cell_data: bool = True,
+    **model_options: Any,
+) -> Any:
+    """A copy of `target` with the arrays of `source` interpolated onto it.
+
+    This is ``target.rbf_interpolate(source, ...)``. Point data go to the points, and cell data from cell
+    centres to cell centres. Constant and linear fields come back exact. Targets that the data do not reach
+    get NaN, and 0 in ``vtkValidPointMask``.
+
+    Parameters
+    ----------
+    target
+        Any PyVista dataset, or a MultiBlock, whose blocks share one fit.
+    source
+        A PyVista dataset or MultiBlock, a pandas DataFrame, an xarray object or a path.
+    scalars
+        The name of an array, or a list of names; all arrays by default.
+    error
+        Add the power function ``rbf_power`` and each field's standard error ``<name>_std``. Where the
+        fields' models differ, each also gets its own ``<name>_power``.
+    max_distance
+        Leave out targets that are farther than this from the data; in degrees of arc on the sphere.
+    categorical
+        Numeric arrays that are labels. Like strings and booleans, they are never blended.
+    coords
+        The names of a table's coordinate columns, where they cannot be recognised.
+    pass_point_data, pass_cell_data
+        Whether the target's own arrays are kept.
+    **model_options
+        See `pvrbf.Options`. `drift` also takes names of arrays that both meshes hold, and `noise` the name
+        of one of the source's. A source in longitude and latitude is on the sphere by default.
+
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> coarse = pv.Icosphere(nsub=2)
+    >>> coarse["height"] = coarse.points[:, 2]
+    >>> fine = pv.Icosphere(nsub=3).rbf_interpolate(coarse, "height", error=True)
+    >>> fine.point_data.keys()
+    ['height', 'height_std', 'rbf_power', 'vtkValidPointMask']
+    >>> bool(abs(fine["height"] - fine.points[:, 2]).max() < 1e-12)
+    True
+    """
+    request = Request(Options.parse(model_options), error, max_distance)
+    with running(request.options.workers, request.options.progress_bar):
+        groups, mesh = selected(source, scalars, categorical, request, coords), as_dataset(target)
+        legs = [(found, Route(found, mesh, request)) for found in groups]
+        return deliver(mesh, legs, pass_point_data, pass_cell_data)

@@ -1,0 +1,93 @@
+"""Carry a source's arrays along their routes, and attach them to a copy of the target."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from numpy.typing import NDArray
+
+from pvrbf.io.records import Samples
+from pvrbf.io.sources import Names, samples
+from pvrbf.mesh.blocks import Mesh, Sites, leaves, store
+from pvrbf.mesh.route import Request, Route, named_arrays
+from pvrbf.model.fields import Estimate
+from pvrbf.runtime.errors import warn
+
+_POWER, _VALID = "rbf_power", "vtkValidPointMask"
+_SUFFIXES = ("_std", "_power")
+
+
+def selected(source: Any, scalars: Names, categorical: Names, request: Request, coords: Any) -> list[Samples]:
+    """The arrays to carry. Unless named, those that serve as options or are earlier errors stay behind."""
+    groups = list(samples(source, scalars, categorical=categorical, coords=coords))
+    if scalars is None:
+        for index, found in enumerate(groups):
+            skipped = named_arrays(request.options)
+            if _POWER in found.columns:
+                skipped |= {name + suffix for name in found.fields for suffix in _SUFFIXES}
+            groups[index] = replace(found, fields={n: f for n, f in found.fields.items() if n not in skipped})
+    if not (groups := [found for found in groups if found.fields or found.labels]):
+        raise ValueError("there is no array to interpolate: name one with scalars=.")
+    return groups
+
+
+def deliver(
+    target: Mesh, legs: Sequence[tuple[Samples, Route]], pass_point_data: bool, pass_cell_data: bool
+) -> Mesh:
+    """A copy of the target with the arrays of each `Samples`. Point data come first, and win a name."""
+    out = target.copy()
+    for block in leaves(out):
+        if not pass_point_data:
+            block.point_data.clear()
+        if not pass_cell_data:
+            block.cell_data.clear()
+    carried = [_carry(found, route) for found, route in legs]
+    for (found, _), arrays in reversed(list(zip(legs, carried, strict=True))):
+        sites = Sites(out, found.association)
+        for (table, _), part in zip(sites.tables(), sites.split(arrays), strict=True):
+            _attach(table, part, found)
+    if len(legs) > 1 and legs[0][0].active is None and (active := legs[1][0].active) is not None:
+        for block, home in Sites(out, "cell").homes():
+            if block.n_points:
+                block.set_active_scalars(active, home)
+    return out
+
+
+def _carry(found: Samples, route: Route) -> dict[str, NDArray[Any]]:
+    fields = {name: np.asarray(field.values) for name, field in found.fields.items()}
+    estimates = route.carry(fields) if fields else {}
+    arrays = {name: estimate.values for name, estimate in estimates.items()}
+    known = [np.isfinite(values).any(axis=tuple(range(1, values.ndim))) for values in arrays.values()]
+    arrays |= {name: route.choose(np.asarray(field.values)) for name, field in found.labels.items()}
+    errors = _errors(estimates)
+    if taken := sorted(errors.keys() & arrays.keys()):
+        warn(f"the error fields replace the source's own {', '.join(taken)}; rename them to keep both.")
+    return arrays | errors | {_VALID: np.any(known or [route.reached], axis=0).astype(np.uint8)}
+
+
+def _errors(estimates: dict[str, Estimate]) -> dict[str, Any]:
+    powers = {f"{name}_power": each.power for name, each in estimates.items() if each.power is not None}
+    if not powers:
+        return {}
+    shared = len(set(map(id, powers.values()))) == 1
+    deviations = {f"{name}_std": each.std for name, each in estimates.items()}
+    return deviations | {_POWER: next(iter(powers.values()))} | ({} if shared else powers)
+
+
+def _attach(table: pv.DataSetAttributes, arrays: dict[str, NDArray[Any]], found: Samples) -> None:
+    names = [*found.fields, *found.labels]
+    if _POWER in table:  # the errors of values that are being replaced would be wrong
+        for stale in {name + suffix for name in names for suffix in _SUFFIXES} & set(table):
+            table.remove(stale)
+    for name, values in arrays.items():
+        store(table, name, values)
+    numbers = [name for name in names if arrays[name].dtype.kind in "biufc" and len(arrays[name])]
+    if numbers:
+        home = "cell" if table.association == pv.FieldAssociation.CELL else "point"
+        table.dataset.set_active_scalars(found.active if found.active in numbers else numbers[0], home)
+    if found.dataset is not None:
+        given = found.dataset.cell_data if found.association == "cell" else found.dataset.point_data
+        if given.active_vectors_name in numbers:
+            table.active_vectors_name = given.active_vectors_name
