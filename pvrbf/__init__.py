@@ -6,6 +6,8 @@ Names load on first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import Any
 
+from pvrbf import _xarray  # noqa: F401  (gives xarray's objects their .rbf accessor)
+
 __version__ = "0.1.0"
 
 _MODULES = ("bases", "compat", "diagnostics", "kernels")
