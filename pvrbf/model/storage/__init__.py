@@ -1,0 +1,115 @@
+"""Saved models: a ZIP of one JSON document and plain arrays. docs/saved-models.md defines the format."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvrbf.model.fits import value_ranges
+from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.space import Query
+from pvrbf.model.storage import archive
+from pvrbf.model.storage.codec import Reader, UnknownKindError, Writer
+from pvrbf.model.storage.fits import FITS
+from pvrbf.model.storage.kinds import GEOMETRY, KERNELS
+from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.threads import running
+
+KINDS = (*KERNELS, *GEOMETRY, *FITS)
+Function = Callable[..., Any]
+
+
+def save(model: Interpolant, path: str | PathLike[str]) -> None:
+    """Write the model, whole or not at all."""
+    writer = Writer(KINDS)
+    content = {"model": writer.write(model)}
+    if writer.functions:
+        content["probes"] = writer.write(_probes(model))
+    archive.write(Path(path), {"functions": writer.functions} | content, writer.arrays)
+
+
+def load(
+    path: str | PathLike[str], functions: Function | Sequence[Function] | Mapping[str, Function] = ()
+) -> Interpolant:
+    """Read a model that `Interpolant.save` wrote. Nothing is solved again, and no code in the file is run.
+
+    Parameters
+    ----------
+    path
+        A file from this release or an earlier one.
+    functions
+        The functions of your own that the model was fitted with, as drift or in its kernel: a dictionary by
+        name, a list in the file's order, or the only one. Without them, the error lists their names.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pvrbf
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pvrbf.fit([0, 1, 3], [0, 2, 0], kernel="linear").save(path := pathlib.Path(folder, "hat.rbf"))
+    ...     pvrbf.load(path)([0.5, 2]).round(6)
+    array([1., 1.])
+    """
+    file = Path(path).expanduser()
+    document, arrays = archive.read(file)
+    supplied = _matched(document["functions"], functions, file)
+    try:
+        with running():
+            reader = Reader(KINDS, arrays, supplied)
+            model = reader.read(document["model"])
+            if not isinstance(model, Interpolant):
+                raise TypeError("it holds no model")
+            same = not supplied or _agree(model, reader.read(document["probes"]))
+    except UnknownKindError as error:
+        raise archive.newer(file, document, f"holds a {error}") from None
+    except Exception as error:
+        if supplied:
+            raise ValueError(
+                f"{file} cannot be loaded with these functions, or is damaged: {error}"
+            ) from error
+        raise archive.damaged(file, error) from error
+    if not same:
+        raise ValueError(
+            f"with these functions the model in {file} does not give the values that it gave when it was "
+            f"saved. Supply the very ones that it was fitted with: {_listed(document['functions'])}."
+        )
+    return model
+
+
+def _listed(roles: Mapping[str, str]) -> str:
+    return ", ".join(f"{name!r} ({role})" for name, role in roles.items()) or "none"
+
+
+def _matched(roles: Mapping[str, str], given: Any, file: Path) -> dict[str, Function]:
+    """The user's functions by the file's names."""
+    if not isinstance(given, Mapping):
+        listed = [given] if callable(given) else list(given)
+        given = dict(zip(roles, listed, strict=True)) if len(listed) == len(roles) else {}
+    if not all(callable(given.get(name)) for name in roles):
+        example = ", ".join(f"{name!r}: ..." for name in roles)
+        raise ValueError(
+            f"the model in {file} uses functions of yours, which a file cannot hold: {_listed(roles)}. "
+            f"Supply them again: pvrbf.load(path, functions={{{example}}})."
+        )
+    return {name: given[name] for name in roles}
+
+
+def _probes(model: Interpolant) -> list[Floats]:
+    """What each part makes of a few of its observations: other functions than its own would change that."""
+    probes = []
+    with running():
+        for part in model._parts:
+            data = part.fit.data[:: -(-len(part.fit.data) // 16)]
+            probes.append(part.fit.predict(Query(data.observed, data.tabulated)))
+    return probes
+
+
+def _agree(model: Interpolant, saved: Sequence[Floats]) -> bool:
+    """To the accuracy of the fit, which is what another machine's rounding may change."""
+    return all(
+        np.all(
+            np.abs(now - then) <= (1e-6 + 10 * part.fit.report.residual) * value_ranges(part.fit.data.values)
+        )
+        for part, now, then in zip(model._parts, _probes(model), saved, strict=True)
+    )

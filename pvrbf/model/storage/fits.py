@@ -1,0 +1,124 @@
+"""The stored form of a model, and of each kind of fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pvrbf.model.data import Data
+from pvrbf.model.expansion import Expansion
+from pvrbf.model.inputs import Layout
+from pvrbf.model.interpolant import Interpolant, Part
+from pvrbf.model.options import Options
+from pvrbf.model.recovery import Recovery
+from pvrbf.model.report import Report
+from pvrbf.model.scheme import Scheme
+from pvrbf.model.space import Space
+from pvrbf.model.storage.codec import Kind, check_shape
+from pvrbf.runtime.arrays import Floats
+
+
+def _compact(given: Any) -> Any:
+    """An option as the user gave it, but with lists and columns of tables as arrays."""
+    return (
+        np.asarray(given, float) if np.ndim(given) else np.asarray(given)[()] if given is not None else None
+    )
+
+
+def _option(name: str) -> Callable[[Options], Any]:
+    return lambda options: _compact(getattr(options, name))
+
+
+def _drift(drift: tuple[Any, ...]) -> list[Any]:
+    return [entry if callable(entry) else _compact(entry) for entry in drift]
+
+
+def _report_options(report: Report) -> dict[str, Any]:
+    return report.options | ({"drift": _drift(report.options["drift"])} if "drift" in report.options else {})
+
+
+def _model(
+    parts: tuple[Part, ...], shape: tuple[int, ...], complex: bool, count: int, options: Options
+) -> Interpolant:
+    return Interpolant(parts, Layout(shape, complex), count, options)
+
+
+def _recovery(
+    data: Data,
+    options: Options,
+    space: Space,
+    coefficients: Floats,
+    factors: Floats,
+    drift_coefficients: Floats,
+    tolerance: Floats,
+    report: Report,
+) -> Recovery:
+    """The file has a coefficient and a factor for each observation, however we merge and scale them."""
+    width = data.values.shape[1]
+    check_shape("coefficients", coefficients, len(data), width)
+    check_shape("drift's coefficients", drift_coefficients, len(space.drift), width)
+    check_shape("tolerances", tolerance, width)
+    scheme = Scheme.within(space, data)
+    merged = np.zeros((len(scheme.system), width))
+    np.add.at(merged, scheme.slots, coefficients * (factors / scheme.units)[:, None])
+    expansion = Expansion(space, scheme.system.observed, merged, drift_coefficients, tolerance)
+    return Recovery(data, options, scheme, expansion, report)
+
+
+def _observations_coefficients(fit: Recovery) -> Floats:
+    """Of repeats, the first carries the coefficient."""
+    coefficients = np.zeros(fit.data.values.shape)
+    coefficients[np.unique(fit.scheme.slots, return_index=True)[1]] = fit.expansion.coefficients
+    return coefficients
+
+
+def _same(names: str) -> dict[str, Any]:
+    return {name: name for name in names.split()}
+
+
+FITS = (
+    Kind(
+        "model",
+        Interpolant,
+        {
+            "shape": "_layout.shape",
+            "complex": "_layout.is_complex",
+            "count": "_count",
+            "options": "_options",
+            "parts": "_parts",
+        },
+        _model,
+    ),
+    Kind.plain("part", Part, "rows columns fit"),
+    Kind.plain("data", Data, "observed values smoothing noise weights rounding", drift_values="tabulated"),
+    # The number of workers and the progress bar belong to a run, not to the model.
+    Kind(
+        "options",
+        Options,
+        _same("kernel scale degree domain solver tol error_form")
+        | {name: _option(name) for name in ("smoothing", "noise", "anisotropy", "centres", "weights")}
+        | {"drift": lambda options: _drift(options.drift)},
+        Options,
+    ),
+    Kind(
+        "report",
+        Report,
+        _same(
+            "solver iterations residual points dimension kernel degree drift_size error_form merged dropped"
+        )
+        | {"options": _report_options, "details": "details"},
+        Report,
+    ),
+    Kind(
+        "recovery",
+        Recovery,
+        _same("space data options report")
+        | {
+            "coefficients": _observations_coefficients,
+            "factors": "scheme.units",
+            "drift_coefficients": "expansion.drift_coefficients",
+            "tolerance": "expansion.tolerance",
+        },
+        _recovery,
+    ),
+)

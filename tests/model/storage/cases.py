@@ -1,0 +1,114 @@
+"""One small model of every kind, with targets. The files in version1/ were saved from these."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import pvrbf
+from pvrbf import kernels
+
+
+def ridge(points):
+    return np.abs(points[:, 0] - 0.4)
+
+
+def cauchy(r):
+    return 1 / (1 + r**2) ** 2
+
+
+def sheet(x, y):
+    return np.minimum(x[:, None], y[None]).prod(axis=2)
+
+
+FUNCTIONS = {"ridge": ridge, "cauchy": cauchy, "sheet": sheet}
+_RNG = np.random.default_rng(0)
+POINTS, TARGETS = 0.05 + _RNG.random((24, 3)), 0.05 + _RNG.random((6, 3))
+PLANE = POINTS[:, :2]
+VALUES = np.sin(3 * PLANE[:, 0]) + PLANE[:, 1] ** 2
+NOISY = VALUES + 0.05 * _RNG.normal(size=24)
+
+
+@dataclass
+class Case:
+    options: dict = field(default_factory=dict)
+    points: np.ndarray = field(default_factory=lambda: PLANE)
+    values: np.ndarray = field(default_factory=lambda: VALUES)
+    targets: np.ndarray = field(default_factory=lambda: TARGETS[:, :2])
+    more: tuple = ()
+    drift: np.ndarray | None = None
+
+    def model(self):
+        with warnings.catch_warnings(action="ignore", category=pvrbf.DataWarning):
+            return pvrbf.recover([pvrbf.Values(self.points, self.values), *self.more], **self.options)
+
+    def answers(self, model):
+        """What a user can ask of it; a kind of fit that refuses something must go on refusing it."""
+        asked = {
+            "values": lambda: model(self.targets, drift=self.drift),
+            "gradient": lambda: model.gradient(self.targets),
+            "power": lambda: model.power(self.targets, drift=self.drift),
+            "std": lambda: model.std(self.targets, drift=self.drift),
+            "native_norm": lambda: model.native_norm,
+            "loo_residuals": model.loo_residuals,
+        }
+        answers = {}
+        for name, ask in asked.items():
+            try:
+                answers[name] = np.asarray(ask())
+            except ValueError:
+                continue
+        return answers
+
+
+def on_sphere(**options):
+    globe = {"points": (PLANE - 0.55) * [360, 170], "targets": (TARGETS[:, :2] - 0.55) * [360, 170]}
+    return Case({"domain": "sphere"} | options, **globe)
+
+
+def messy():
+    values = np.multiply.outer(np.r_[VALUES, 0, 1], [[1, 1j], [2, -1]])
+    values[3, 0, 1] = np.nan
+    return Case(points=np.r_[PLANE, PLANE[:1], [[np.nan, 0]]], values=values)
+
+
+TILT = np.array([[1, 0, 0.5], [0, 1, 0.25]])
+CASES = {
+    "thin_plate": Case(points=PLANE * 1e3 + [5e5, 7e6], targets=TARGETS[:, :2] * 1e3 + [5e5, 7e6]),
+    "line": Case(points=PLANE[:, 0], values=np.sin(3 * PLANE[:, 0]), targets=TARGETS[:, 0]),
+    "tilted_plane": Case(points=PLANE @ TILT, targets=TARGETS),
+    "gaps_repeats_complex": messy(),
+    "anisotropy": Case(
+        {"kernel": "matern32", "anisotropy": pvrbf.Anisotropy(azimuth=30, ratio=0.5, dip=10), "degree": -1},
+        POINTS,
+        targets=TARGETS,
+    ),
+    "sum": Case(
+        {
+            "kernel": 2 * kernels.Gaussian(0.3)
+            + kernels.Multiquadric(0.2)
+            + kernels.InverseMultiquadric(0.1),
+            "anisotropy": [[1, 0.2], [0, 2]],
+            "smoothing": np.linspace(0, 0.1, 24).tolist(),
+            "degree": 2,
+        }
+    ),
+    "sparse": Case({"kernel": kernels.Wendland(0.8) + kernels.Wu(0.5), "solver": "sparse"}),
+    "iterative": Case({"solver": "iterative", "error_form": "local"}),
+    "noise": Case({"noise": np.linspace(0.03, 0.08, 24)}, values=NOISY),
+    "auto": Case({"kernel": "auto"}, values=NOISY),
+    "sphere": on_sphere(kernel=kernels.SphericalSpline(), degree=2),
+    "zonal": on_sphere(kernel=kernels.AbelPoisson(0.6) + kernels.Legendre([1, 0.5, 0.25])),
+    "periodic_product": Case(
+        {"domain": pvrbf.Periodic([1.5, None]), "kernel": kernels.Product([kernels.Matern(0.3)] * 2)}
+    ),
+    "derivatives": Case(
+        more=(
+            pvrbf.Gradients(PLANE[:3], np.ones((3, 2))),
+            pvrbf.Derivatives(PLANE[5:6], [0.5], direction=[1, 1], second=[0, 2]),
+        )
+    ),
+    "drift": Case({"drift": [ridge, POINTS[:, 2]]}, drift=TARGETS[:, 2]),
+    "own_radial": Case({"kernel": kernels.Radial(cauchy, 0.3)}),
+    "own_general": Case({"kernel": kernels.General(sheet)}),
+}
