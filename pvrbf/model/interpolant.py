@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pvrbf.geometry.domains import Sphere
 from pvrbf.geometry.functionals import Functionals
+from pvrbf.kernels import Kernel
 from pvrbf.model.data import Data
 from pvrbf.model.fits import Fit
 from pvrbf.model.inputs import Layout, as_columns, as_numbers
@@ -74,11 +75,17 @@ class Interpolant:
 
         Where columns have different gaps, it is the first one's.
         """
-        first = replace(
-            self, _parts=(replace(self._parts[0], columns=np.arange(1)),), _layout=Layout((), False)
-        )
-        table, shaped = first._evaluate(points, drift, lambda fit, query: fit.power(query)[:, None])
-        return shaped(table[:, 0])
+        return self._tabulate(points, drift, (), lambda fit, query: fit.power(query)[:, None])
+
+    def power_kernel(self) -> Kernel:
+        """The kernel of what the data leave open: it vanishes at exact data, and its diagonal is P².
+
+        It is kriging's covariance of the errors. Fit with it, with ``degree=-1``, to correct this model
+        without touching its data. Where columns have different gaps, it is the first one's.
+        """
+        from pvrbf.model.recursive import PowerKernel, recovery_of
+
+        return PowerKernel(recovery_of(self._parts[0].fit, "a power kernel").scheme)
 
     def std(self, points: Where, *, drift: Any = None) -> Floats:
         """The standard error (m, ...): what a new observation would scatter by, in the values' units."""
@@ -212,6 +219,15 @@ class Interpolant:
         if not points.ndim or points.shape[-1] not in allowed:
             raise ValueError(f"the model takes points of shape (m, {frame.columns}), not {points.shape}.")
         return points.reshape(-1, points.shape[-1]), points.shape[:-1]
+
+    def _tabulate(
+        self, where: Where, drift: Any, shape: tuple[int, ...], compute: Callable[[Fit, Query], Floats]
+    ) -> Floats:
+        """Real numbers (m, *shape) that the first part computes as columns."""
+        layout = Layout(shape, False)
+        first = replace(self._parts[0], columns=np.arange(layout.width))
+        table, shaped = replace(self, _parts=(first,), _layout=layout)._evaluate(where, drift, compute)
+        return shaped(layout.restore(table))
 
     def _evaluate(
         self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0

@@ -38,7 +38,7 @@ class DenseFactor:
         self._to_lagrange = np.linalg.inv(system.drift[self.anchors])
         self._among_anchors = gram(system.kernel, self._at_anchors, self._at_anchors)
         self._among_anchors += np.diag(system.smoothing[self.anchors])
-        self._correction = self._corrections(self._at_rest, system.drift[self.rest])
+        self._correction = self.corrections(self._at_rest, system.drift[self.rest])
         self.lagrange = self._correction[:, : len(self.anchors)]
         self._swapped = np.roll(self._correction, len(self.anchors), axis=1)
         self.jitter: float = previous.jitter if previous else 0.0
@@ -46,7 +46,7 @@ class DenseFactor:
         self.factor: Cholesky = self._factorise() if factor is None else factor
         self.log_determinant = 2 * float(np.log(self.factor.diagonal()).sum())
 
-    def _corrections(self, functionals: Functionals, drift: Floats) -> Floats:
+    def corrections(self, functionals: Functionals, drift: Floats) -> Floats:
         """[ℓ, h], such that the reduced kernel is K(x, y) - ℓ(x)·h(y) - h(x)·ℓ(y)."""
         lagrange = drift @ self._to_lagrange
         across = gram(self.system.kernel, self._at_anchors, functionals).T
@@ -93,7 +93,7 @@ class DenseFactor:
 
     def newton(self, asked: Functionals, drift: Floats) -> tuple[Floats, Floats]:
         """The Newton basis (n - q, m) under the functionals, and their reduced kernel's diagonal (m,)."""
-        correction = self._corrections(asked, drift)
+        correction = self.corrections(asked, drift)
         across = gram(self.system.kernel, self._at_rest, asked)
         across -= self._swapped @ correction.T
         lagrange, half = np.hsplit(correction, 2)
