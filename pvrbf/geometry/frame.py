@@ -36,7 +36,7 @@ class Frame:
         if flat_within is not None and type(domain) is Euclidean:
             basis = _spanned(centred, flat_within)
         if anisotropy is not None:
-            metric = _metric(domain, anisotropy, points.shape[1], centre)
+            metric = embedded_metric(domain, anisotropy, points.shape[1], centre)
             flattened = basis.shape[0] > basis.shape[1]
             basis = basis @ np.linalg.qr(metric @ basis, mode="r").T if flattened else metric.T
         if not basis.shape[1]:
@@ -75,7 +75,7 @@ def _spanned(centred: Floats, thickness: float) -> Floats:
     return np.eye(len(kept))[:, moving] if moving.sum() == kept.sum() else directions[kept].T
 
 
-def _metric(domain: Domain, anisotropy: object, columns: int, centre: Floats) -> Floats:
+def embedded_metric(domain: Domain, anisotropy: object, columns: int, centre: Floats) -> Floats:
     """The anisotropy's matrix on embedded coordinates."""
     if isinstance(domain, Sphere):
         axes = local_axes(*domain.restore(centre[None], 2).T)[0]

@@ -1,0 +1,108 @@
+"""Small blocks of nearby observations at every scale: what statistics are taken from, at any size.
+
+The observations are thinned again and again, and each thinning is cut into compact blocks. Blocks of the
+full set see the finest detail; the last thinning is one block across the whole map.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
+
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.errors import SolveError
+
+#: Added to a block's diagonal, as a share of its largest entry: just above the rounding of its eigenvalues.
+FLOOR = 1e-13
+
+
+class Blocks:
+    """Cuts that depend neither on the order of the points, nor on their units or origin."""
+
+    def __init__(self, places: Floats, values: Floats) -> None:
+        dimension = places.shape[1]
+        # A slight shear breaks the ties of regular grids, which rounding would break at random.
+        shear = np.eye(dimension) + 1e-4 * np.random.default_rng(0).random((dimension, dimension))
+        self._axes = shear @ (places - places[0]).T
+        along = np.sqrt(np.arange(2, 2 + dimension)) @ self._axes
+        order = np.argsort(along)
+        if not np.diff(along[order]).all():
+            order = np.lexsort((values[:, 0], along))
+        self._order = order[np.random.default_rng(0).permutation(len(order))]
+
+    def thinnings(self, size: int, factor: int) -> list[Ints]:
+        """All rows, then ever fewer by about the factor, down to `size`. Each holds all later ones."""
+        steps = int(np.ceil(np.log(max(len(self._order) / size, 1)) / np.log(factor)))
+        counts = np.geomspace(len(self._order), min(size, len(self._order)), steps + 1)
+        return [self._order[: round(count)] for count in counts]
+
+    def cut(self, rows: Ints, size: int, most: int) -> list[Ints]:
+        """Blocks of at most `size` rows: all of them, or `most` that are spread among the rest."""
+        blocks, pending = [], [(rows, -(-len(rows) // size), most)]
+        while pending:
+            rows, parts, wanted = pending.pop()
+            if parts == 1:
+                blocks.append(rows)
+                continue
+            axes = self._axes[:, rows[:: 1 + len(rows) // 256]]
+            middle = len(rows) * (parts // 2) // parts
+            rows = rows[np.argpartition(self._axes[np.ptp(axes, axis=1).argmax(), rows], middle)]
+            # A lone block is sought left and right in turn, so that it does not end in a corner.
+            first = min(wanted, parts) // 2 if wanted > 1 else parts.bit_length() % 2
+            halves = (rows[:middle], parts // 2, first), (rows[middle:], parts - parts // 2, wanted - first)
+            pending += [half for half in halves if half[2]]
+        return blocks
+
+
+def drift_basis(drift: Floats) -> Floats:
+    """Orthonormal columns for what a block's rows (m, q) determine of the drift."""
+    basis, sizes, _ = np.linalg.svd(drift, full_matrices=False)
+    return basis[:, sizes > 1e-11 * sizes.max(initial=0)]
+
+
+def without_drift(values: Floats, basis: Floats) -> Floats:
+    """What the drift leaves of values (m, c): exactly nothing, where that is only rounding."""
+    rest = values - basis @ (basis.T @ values)
+    return rest * (np.abs(rest).max(axis=0) > 1e-14 * np.abs(values).max(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Restricted:
+    """A block's matrix on the vectors that annihilate the drift, factorised."""
+
+    factor: Floats
+    basis: Floats
+    #: What stands in for the matrix along the drift, so that it can be factorised whole.
+    filler: float
+
+    @classmethod
+    def of(cls, matrix: Floats, basis: Floats) -> "Restricted":
+        size = max(np.abs(matrix[0]).max(), np.abs(matrix.diagonal()).max()) or 1.0
+        across = matrix @ basis
+        half = across - basis @ (basis.T @ across + size * np.eye(basis.shape[1])) / 2
+        for share in FLOOR * 100.0 ** np.arange(4):
+            reduced = matrix - np.hstack([basis, half]) @ np.hstack([half, basis]).T
+            reduced.flat[:: len(matrix) + 1] += share * size
+            factor, failed = dpotrf(reduced.T, lower=1, overwrite_a=1)
+            if not failed and np.isfinite(factor.diagonal()).all():
+                return cls(factor, basis, size)
+        raise SolveError(
+            "the kernel's matrix is not finite and positive definite on these points. Check the kernel's "
+            "function, its order, and that it is valid in this dimension."
+        )
+
+    @property
+    def log_determinant(self) -> float:
+        return float(2 * np.log(self.factor.diagonal()).sum() - self.basis.shape[1] * np.log(self.filler))
+
+    def solve(self, values: Floats) -> Floats:
+        """The kernel coefficients (m, c) of values (m, c) without drift."""
+        return dpotrs(self.factor, values, lower=1)[0]
+
+    def inverse(self) -> Floats:
+        """The matrix of `solve`."""
+        lower = dpotri(self.factor, lower=1)[0]
+        inverse = lower + lower.T
+        inverse.flat[:: len(inverse) + 1] /= 2
+        inverse -= np.dot(self.basis / self.filler, self.basis.T)
+        return inverse

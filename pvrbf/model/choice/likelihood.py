@@ -1,0 +1,177 @@
+"""The restricted likelihood of a model.
+
+Up to some hundreds of observations it is exact. Beyond, it is summed over a bounded number of blocks from
+every scale, each with a drift of its own, so that its cost does not grow with the data.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pvrbf.geometry.domains import as_domain
+from pvrbf.geometry.frame import embedded_metric
+from pvrbf.geometry.functionals import Functionals
+from pvrbf.geometry.spacing import typical_spacing
+from pvrbf.kernels import Kernel
+from pvrbf.model.blocks import Blocks, Restricted, drift_basis, without_drift
+from pvrbf.model.data import Data
+from pvrbf.model.options import Options
+from pvrbf.model.scheme import Scheme
+from pvrbf.model.space import Space
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.summation.sums import gram
+
+_WHOLE, _BLOCK, _BLOCKS, _COLUMNS = 520, 128, 16, 12
+#: The step, in each parameter, of the differences that give the slopes.
+DIFFERENCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A kernel as the user would give it, a matrix of anisotropy, and λ as a multiple of the noise's pattern."""
+
+    kernel: Kernel
+    stretch: Floats | None
+    ratio: float
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    model: Model
+    #: -2 log likelihood, up to a constant.
+    deviance: float
+    #: (c,): the squared amplitude of each column.
+    squares: Floats
+    matrices: list[Floats]
+    factors: list[Restricted]
+    coefficients: list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    rows: slice
+    basis: Floats
+    values: Floats
+    pattern: Floats
+
+
+class Likelihood:
+    """Of data whose `smoothing` is the pattern of the noise, with options that leave nothing open.
+
+    If the data have `noise`, the pattern is its square and fixes the amplitude; otherwise each column takes
+    the amplitude that suits it best.
+    """
+
+    def __init__(self, data: Data, options: Options, least_degree: int) -> None:
+        varying = np.flatnonzero(np.ptp(data.values, axis=0) > 0)
+        self.columns = varying[:: -(-len(varying) // _COLUMNS)] if len(varying) else np.arange(1)
+        data = replace(data, values=data.values[:, self.columns])
+        domain = as_domain(options.domain)
+        domain.check(data.observed.points)
+        embedded = domain.embed(data.observed.locations)
+        self.centre, self.noise_is_known = embedded.mean(axis=0), data.noise is not None
+        groups = _groups(Blocks(embedded, data.values), len(data))
+        used = np.concatenate(groups)
+        self.sample = data[used[np.sort(np.unique(used, return_index=True)[1])]]
+        self.space = Space.on(self.sample, options, least_degree)
+        self.blocks: list[_Block] = []
+        parts, start = [], 0
+        for rows in groups:
+            part = data[rows[_distinct(embedded[rows], data[rows])]]
+            scheme = Scheme.within(self.space, part)
+            first, basis = np.unique(scheme.slots, return_index=True)[1], drift_basis(scheme.system.drift)
+            rest = without_drift(scheme.merge(part.values), basis)
+            parts.append(part.observed[first].scaled(scheme.units[first]))
+            self.blocks.append(_Block(slice(start, start + len(first)), basis, rest, scheme.system.smoothing))
+            start += len(first)
+        self.observed = Functionals.concatenate(parts)
+        self.freedom = sum(len(block.basis) - block.basis.shape[1] for block in self.blocks)
+        self.live = np.any([block.values.any(axis=0) for block in self.blocks], axis=0)
+        # Blocks that overlap, and columns that are alike, hold less evidence than independent ones would.
+        self.weight = len(self.sample) / len(used) / np.sqrt(max(1, self.live.sum()))
+        frame = self.space.frame
+        self.spacing = typical_spacing(frame(data.observed.locations[groups[0]]), frame.own_dimension)
+        self._placed = lru_cache(8)(self._place)
+
+    def _place(self, stretch: bytes | None) -> list[Functionals]:
+        frame = self.space.frame
+        if stretch is not None:
+            matrix = np.frombuffer(stretch).reshape(frame.domain.own_dimension(frame.columns), -1)
+            frame = replace(
+                frame, transform=embedded_metric(frame.domain, matrix, frame.columns, self.centre).T
+            )
+        working = self.observed.mapped(frame)
+        return [working[block.rows] for block in self.blocks]
+
+    def matrices(self, model: Model) -> list[Floats]:
+        """The covariance of each block, up to the squared amplitude."""
+        kernel = self.space.with_kernel(model.kernel, model.stretch is None).working_kernel
+        placed = self._placed(None if model.stretch is None else model.stretch.tobytes())
+        matrices = [gram(kernel, observed, observed) for observed in placed]
+        for matrix, block in zip(matrices, self.blocks, strict=True):
+            matrix.flat[:: len(matrix) + 1] += model.ratio * block.pattern
+        return matrices
+
+    def unit(self, kernel: Kernel) -> float:
+        """The ratio at which the noise is as large as what the kernel adds to the drift across the map."""
+        observed, block = self._placed(None)[-1], self.blocks[-1]
+        matrix = gram(self.space.with_kernel(kernel).working_kernel, observed, observed)
+        signal = abs(np.trace(matrix) - np.vdot(block.basis, matrix @ block.basis)) if self.freedom else 1.0
+        return float((signal or 1.0) / (block.pattern.sum() or 1.0))
+
+    def __call__(self, model: Model) -> Score:
+        matrices = self.matrices(model)
+        factors = [Restricted.of(m, block.basis) for m, block in zip(matrices, self.blocks, strict=True)]
+        values = [block.values[:, self.live] for block in self.blocks]
+        coefficients = [factor.solve(v) for factor, v in zip(factors, values, strict=True)]
+        energy = np.sum([np.sum(c * v, axis=0) for c, v in zip(coefficients, values, strict=True)], axis=0)
+        squares = np.full(len(energy), 1 / model.ratio) if self.noise_is_known else energy / self.freedom
+        deviance = np.sum(energy / squares + self.freedom * np.log(squares))
+        deviance += len(energy) * sum(factor.log_determinant for factor in factors)
+        return Score(model, self.weight * float(deviance), squares, matrices, factors, coefficients)
+
+    def slopes(self, score: Score, nearby: Sequence[Model]) -> tuple[Floats, Floats]:
+        """The deviance's gradient, and its average information, from models one small step along each axis.
+
+        See Gilmour, Thompson and Cullis, *Average Information REML*.
+        """
+        count, inverses = len(nearby), [factor.inverse() for factor in score.factors]
+        coefficients = [c / np.sqrt(score.squares) for c in score.coefficients]
+        traces, images = np.zeros(count), [np.empty((count, *c.shape)) for c in coefficients]
+        for axis, model in enumerate(nearby):
+            for b, change in enumerate(self.matrices(model)):
+                if self.noise_is_known:
+                    change *= score.model.ratio / model.ratio
+                change -= score.matrices[b]
+                traces[axis] += np.vdot(inverses[b], change) / DIFFERENCE
+                images[b][axis] = change @ coefficients[b] / DIFFERENCE
+        gains, information = np.zeros((count, len(score.squares))), np.zeros((count, count))
+        for inverse, image, c in zip(inverses, images, coefficients, strict=True):
+            gains += (image * c).sum(axis=1)
+            information += image.reshape(count, -1) @ (inverse @ image).reshape(count, -1).T
+        if not self.noise_is_known:
+            information -= gains @ gains.T / self.freedom
+        return self.weight * (len(score.squares) * traces - gains.sum(axis=1)), self.weight * information
+
+
+def _groups(blocks: Blocks, count: int) -> list[Ints]:
+    if count <= _WHOLE:
+        return blocks.thinnings(_WHOLE, 4)
+    thinnings = blocks.thinnings(_BLOCK, 6)
+    return [
+        group
+        for level, rows in enumerate(thinnings)
+        for group in blocks.cut(rows, _BLOCK, max(_BLOCKS >> level, 3))
+    ]
+
+
+def _distinct(places: Floats, data: Data) -> Ints:
+    """The rows that are not copies of an earlier one, which would pass for proof that there is no noise."""
+    radius = 1e-4 * np.linalg.norm(np.ptp(places, axis=0))
+    first, second = KDTree(places).query_pairs(radius, output_type="ndarray").T
+    copies = (data.values[first] == data.values[second]).all(axis=1)
+    copies &= data.observed.is_value[first] & data.observed.is_value[second]
+    return np.delete(np.arange(len(data)), second[copies])

@@ -1,0 +1,169 @@
+"""The candidate models, and the rule that makes one model of them.
+
+Each family of kernels is fitted by restricted likelihood. Real fields are not Gaussian, so the likelihood
+overstates its evidence, and a kernel that is too smooth costs far more than one that is too rough. Hence
+smoothness is charged for, anisotropy is shrunk, and candidates that come close are averaged.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvrbf.kernels import Gaussian, InverseMultiquadric, Kernel, Matern, Sum, Wendland
+from pvrbf.model.choice.likelihood import Likelihood, Model
+from pvrbf.model.choice.scoring import Optimum, Parameter, maximise
+from pvrbf.model.choice.stretch import Stretches
+from pvrbf.runtime.arrays import Floats
+
+# In deviance: what each number of an anisotropy must gain, and how far behind a candidate is given up.
+_STRETCH_COST, _OUT_OF_REACH = 3.0, 25.0
+_TEMPERATURE = 2.0
+
+
+@dataclass(frozen=True)
+class Family:
+    """One kernel, or two that are nested, and the deviance that they must gain over the roughest."""
+
+    kernels: tuple[Kernel, ...]
+    handicap: float = 0.0
+    #: The scales are to be found, up to this many spacings.
+    longest: float | None = math.inf
+
+
+def families(derivatives: int, solver: str, scale: float | None) -> list[Family]:
+    """What `kernel="auto"` chooses among, from rough to smooth, for "dense", "sparse" or "iterative"."""
+    rough, middle, smooth = (Matern(smoothness=nu) for nu in (0.5, 1.5, 2.5))
+    listed = [Family((rough,)), Family((middle,), 9), Family((smooth,), 12)]
+    if solver == "sparse":
+        listed = [Family((Wendland(smoothness=k),), 4 * k, 12) for k in (0, 2, 4)]
+    elif solver == "dense":  # flat kernels defeat the local preconditioner
+        listed += [Family((InverseMultiquadric(exponent=1),), 15), Family((Gaussian(),), 15)]
+    listed = [family for family in listed if family.kernels[0].max_derivative >= derivatives]
+    if scale is not None:
+        return [Family((family.kernels[0].with_scale(scale),), family.handicap, None) for family in listed]
+    if solver != "sparse" and derivatives < 2:
+        listed.append(Family((*listed[0].kernels, smooth), listed[0].handicap + 3))
+    return listed
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    family: Family
+    optimum: Optimum
+
+    @property
+    def cost(self) -> float:
+        return self.optimum.cost + self.family.handicap
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A point is [log ratio, if it is free; log scales and log odds of a nesting, if they are; stretches]."""
+
+    likelihood: Likelihood
+    #: The ratio where it is given; where it is free, the unit that it is found in.
+    ratio: float
+    free_ratio: bool
+    stretches: Stretches | None
+
+    def __call__(self, listed: Sequence[Family]) -> Model:
+        candidates: list[Candidate] = []
+        for family in listed:
+            least = min((candidate.cost for candidate in candidates), default=math.inf)
+            # Once smoothness has clearly begun to hurt, more of it will not help.
+            if family.kernels[1:] or not candidates or candidates[-1].cost < least + 2 * _OUT_OF_REACH:
+                candidates.append(self._fit(family, self._starts(family, candidates), None, least))
+        candidates.sort(key=lambda candidate: candidate.cost)
+        if stretched := self._stretch(candidates[0]):
+            amounts, first = stretched
+            earlier, candidates = candidates[1:], [first]
+            for old in earlier:
+                least = min(candidate.cost for candidate in candidates)
+                candidates.append(self._fit(old.family, [old.optimum.point], amounts, least))
+        return _average(candidates)
+
+    def _parameters(self, family: Family) -> list[Parameter]:
+        parameters = [Parameter(-3, 30, -36, 6, 4)] * self.free_ratio
+        if family.longest is not None:
+            longest = min(3, self._log_spacing + math.log(family.longest))
+            parameters += [Parameter(-1.5, 2, self._log_spacing - 2, longest)] * len(family.kernels)
+            parameters += [Parameter(0, 3, -14, 14)] * (len(family.kernels) - 1)
+        return parameters
+
+    @property
+    def _log_spacing(self) -> float:
+        return math.log(self.likelihood.spacing / self.likelihood.space.frame.extent)
+
+    def _starts(self, family: Family, earlier: Sequence[Candidate]) -> list[Floats]:
+        short, long = self._log_spacing + 1, -1.5
+        if family.longest is None:
+            starts = [[log_ratio] for log_ratio in range(0, -30, -4)] if self.free_ratio else [[0]]
+        elif family.kernels[1:]:
+            best = min(earlier, key=lambda candidate: candidate.cost).optimum.point
+            ratio, scale = best[0], best[-1]
+            starts = [[-3, short, -1, 0], [-3, -1, short, 0], [ratio, scale, scale, 4], [ratio, scale, 0, -1]]
+        elif earlier:
+            ratio, scale = earlier[-1].optimum.point[[0, -1]]
+            starts = [[ratio, scale - 0.3], [ratio, (scale + short) / 2], [-2, short], [-4, min(scale, long)]]
+        else:
+            starts = [[ratio, scale] for ratio in (-1.5, -6) for scale in (short, long)]
+        return [np.array(start[not self.free_ratio :], float) for start in starts]
+
+    def _model(self, family: Family, point: Floats, amounts: Floats | None) -> Model:
+        frame, kernels = self.likelihood.space.frame, family.kernels
+        matrix, factor = self.stretches(amounts) if self.stretches and amounts is not None else (None, 1.0)
+        if family.longest is not None:
+            lengths = frame.extent * factor * np.exp(point[self.free_ratio :][: len(kernels)])
+            pairs = zip(kernels, lengths.tolist(), strict=True)
+            kernels = tuple(kernel.with_scale(frame.domain.length(length)) for kernel, length in pairs)
+        kernel = kernels[0]
+        if kernels[1:]:
+            kernel = Sum(kernels, (1 / (1 + math.exp(point[-1])), 1 / (1 + math.exp(-point[-1]))))
+        return Model(kernel, matrix, self.ratio * math.exp(point[0] if self.free_ratio else 0))
+
+    def _fit(self, family: Family, starts: list[Floats], amounts: Floats | None, least: float) -> Candidate:
+        optimum = maximise(
+            self.likelihood,
+            lambda point: self._model(family, point, amounts),
+            self._parameters(family),
+            starts,
+            least - family.handicap + _OUT_OF_REACH,
+        )
+        return Candidate(family, optimum)
+
+    def _stretch(self, best: Candidate) -> tuple[Floats, Candidate] | None:
+        """The anisotropy, shrunk by the share of its gain that chance would give, and the candidate with it."""
+        if not self.stretches:
+            return None
+        family, own, count = best.family, len(best.optimum.point), len(self.stretches)
+        # A scale that is held along the major axis puts a kink at isotropy, so the search starts beside it.
+        beside = np.vstack([np.eye(count), -np.eye(count)]) * 0.2 if family.longest is None else [[0] * count]
+        optimum = maximise(
+            self.likelihood,
+            lambda point: self._model(family, point[:own], point[own:]),
+            self._parameters(family) + [Parameter(0, 0.5, -5, 5, 0.5)] * count,
+            [np.r_[best.optimum.point, amounts] for amounts in beside],
+        )
+        if (gain := best.optimum.cost - optimum.cost) <= _STRETCH_COST * count:
+            return None
+        amounts = optimum.point[own:] * (1 - (_STRETCH_COST * count / gain))
+        return amounts, self._fit(family, [optimum.point[:own]], amounts, math.inf)
+
+
+def _average(candidates: Sequence[Candidate]) -> Model:
+    """The mean covariance under tempered posterior weights: the best linear predictor for that mixture."""
+    candidates = sorted(candidates, key=lambda candidate: candidate.cost)[:3]
+    shares, models = [], []
+    for candidate in candidates:
+        if (chance := math.exp((candidates[0].cost - candidate.cost) / (2 * _TEMPERATURE))) > 0.15:
+            sizes = candidate.optimum.squares / candidates[0].optimum.squares
+            shares.append(chance * float(np.mean(sizes)))
+            models.append(candidate.optimum.model)
+    if len(models) == 1:
+        return models[0]
+    weights = [share / sum(shares) for share in shares]
+    terms = [weight * model.kernel for weight, model in zip(weights, models, strict=True)]
+    ratio = sum(weight * model.ratio for weight, model in zip(weights, models, strict=True))
+    return replace(models[0], kernel=sum(terms[1:], terms[0]), ratio=ratio)
