@@ -9,8 +9,8 @@ from typing import Any
 
 import numba
 
-# Full fastmath would break isnan; these two are enough to vectorise sums.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# No fastmath: the hot loops are vectorised by hand (see `lanes`), and keep their order of operations.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -37,6 +37,14 @@ def jit(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
 
 
+def leaf(function: Callable[..., Any]) -> Any:
+    """Compile a routine that only compiled code calls, and that neither makes nor returns an array.
+
+    It then needs no reference counts, whose atomic updates would cost more than a short loop.
+    """
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile a scalar helper into its callers, so that their loops still vectorise."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A `leaf` that is compiled into its callers."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

@@ -5,21 +5,35 @@ matrix products. Offsets count elements from the start of a C-contiguous float64
 and are not checked: callers pad their rows to a multiple of `PAD`.
 """
 
+import math
+import operator
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
 
 from pvrbf.runtime.arrays import Floats
-from pvrbf.runtime.compiler import inline
+from pvrbf.runtime.compiler import inline, jit
 
 WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 PANEL = 2 * WIDTH
 PAD = 16
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS, _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+# 2 atanh(t) / t as a series in t², economised for |t| ≤ 3 - √8.
+_ATANH = (
+    Polynomial([2 / (2 * n + 1) for n in range(14)])
+    .convert(kind=Chebyshev, domain=[0, (3 - math.sqrt(8)) ** 2])
+    .truncate(8)
+    .convert(kind=Polynomial)
+    .coef.tolist()
+)
 
 
 class _Lanes(types.Type):
@@ -86,26 +100,115 @@ def splat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), lambda _c, builder, _s, arguments: _broadcast(builder, arguments[0])
 
 
-@intrinsic
-def sub(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), lambda _c, builder, _s, arguments: builder.fsub(*arguments)
+def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    return [
+        value if kind == _LANES else _broadcast(builder, context.cast(builder, value, kind, types.float64))
+        for kind, value in zip(signature.args, arguments, strict=True)
+    ]
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Give lanes an arithmetic operator, also with a number on either side. Products and sums may fuse."""
+
+    @type_callable(operation)
+    def _(_context: Any) -> Any:
+        return lambda left, right: _LANES if _LANES in (left, right) else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(
+            *_widened(context, builder, signature, arguments), flags=["contract"]
+        )
+
+    for pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(operation, *pair)(emit)
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, "i" + _name), _instruction)
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
+    """By Horner's rule; the constant term comes first."""
+    value = _VECTOR(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = _call(builder, f"llvm.fmuladd.v{WIDTH}f64", value, x, _VECTOR(coefficient))
+    return value
+
+
+def _at_least(builder: Any, x: Any, floor: float) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, _VECTOR(floor)), _VECTOR(floor), x)
 
 
 @intrinsic
-def mul(_: Any, a: Any, b: Any) -> Any:
-    return _LANES(a, b), lambda _c, builder, _s, arguments: builder.fmul(*arguments)
-
-
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c."""
+def where_positive(_: Any, test: Any, value: Any) -> Any:
+    """The value in the lanes where test > 0, and 0 in the others."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
-        return builder.call(function, arguments)
+        return builder.select(
+            builder.fcmp_unordered(">", arguments[0], _VECTOR(0.0)), arguments[1], _VECTOR(0.0)
+        )
 
-    return _LANES(a, b, c), emit
+    return _LANES(test, value), emit
+
+
+@intrinsic
+def sqrt(_: Any, x: Any) -> Any:
+    """With AVX-512, its 14-bit reciprocal root and a series for the rest: several times the divider's rate."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        if WIDTH != 8:
+            return _call(builder, f"llvm.sqrt.v{WIDTH}f64", *arguments)
+        safe = _at_least(builder, arguments[0], 1e-300)
+        reciprocal = _call(builder, "llvm.x86.avx512.rsqrt14.pd.512", safe, safe, ir.IntType(8)(-1))
+        root = builder.fmul(arguments[0], reciprocal)
+        error = _call(builder, "llvm.fma.v8f64", builder.fneg(root), reciprocal, _VECTOR(1.0))
+        series = _polynomial(builder, error, (1 / 2, 3 / 8, 5 / 16))
+        return _call(builder, "llvm.fma.v8f64", builder.fmul(root, error), series, root)
+
+    return _LANES(x), emit
+
+
+@intrinsic
+def log(_: Any, x: Any) -> Any:
+    """Split off the exponent, then sum the series of atanh. It is finite at zero."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        root_half = 0x3FE6A09E667F3BCD
+        bits = builder.add(builder.bitcast(arguments[0], _BITS), _BITS((1023 << 52) - root_half))
+        biased = builder.trunc(builder.lshr(bits, _BITS(52)), _INTEGERS)
+        exponent = builder.sitofp(builder.sub(biased, _INTEGERS(1023)), _VECTOR)
+        mantissa = builder.bitcast(
+            builder.add(builder.and_(bits, _BITS(2**52 - 1)), _BITS(root_half)), _VECTOR
+        )
+        t = builder.fdiv(builder.fsub(mantissa, _VECTOR(1.0)), builder.fadd(mantissa, _VECTOR(1.0)))
+        series = _polynomial(builder, builder.fmul(t, t), _ATANH)
+        return _call(
+            builder, f"llvm.fmuladd.v{WIDTH}f64", t, series, builder.fmul(exponent, _VECTOR(math.log(2)))
+        )
+
+    return _LANES(x), emit
+
+
+@intrinsic
+def exp(_: Any, x: Any) -> Any:
+    """For x < 709. It gives 0 below 1e-100, since products of such numbers would be slow denormals."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        x = _at_least(builder, arguments[0], -230.0)
+        k = _call(builder, f"llvm.rint.v{WIDTH}f64", builder.fmul(x, _VECTOR(1 / math.log(2))))
+        rest = _call(builder, f"llvm.fmuladd.v{WIDTH}f64", k, _VECTOR(-math.log(2)), x)
+        bits = builder.add(builder.sext(builder.fptosi(k, _INTEGERS), _BITS), _BITS(1023))
+        series = _polynomial(builder, rest, [1 / math.factorial(n) for n in range(13)])
+        value = builder.fmul(series, builder.bitcast(builder.shl(bits, _BITS(52)), _VECTOR))
+        return builder.select(builder.fcmp_unordered(">", x, _VECTOR(-230.0)), value, _VECTOR(0.0))
+
+    return _LANES(x), emit
 
 
 @intrinsic
@@ -151,23 +254,23 @@ def add_product(
             load(right, right_start + k * right_step + WIDTH),
         )
         x = repeat(left, left_rows[0] + k * left_step)
-        a0, a1 = fma(x, low, a0), fma(x, high, a1)
+        a0, a1 = x * low + a0, x * high + a1
         x = repeat(left, left_rows[1] + k * left_step)
-        b0, b1 = fma(x, low, b0), fma(x, high, b1)
+        b0, b1 = x * low + b0, x * high + b1
         x = repeat(left, left_rows[2] + k * left_step)
-        c0, c1 = fma(x, low, c0), fma(x, high, c1)
+        c0, c1 = x * low + c0, x * high + c1
         x = repeat(left, left_rows[3] + k * left_step)
-        d0, d1 = fma(x, low, d0), fma(x, high, d1)
+        d0, d1 = x * low + d0, x * high + d1
     x = splat(factor)
     a, b, c, d = out_rows
-    store(out, a, fma(x, a0, load(out, a)))
-    store(out, a + WIDTH, fma(x, a1, load(out, a + WIDTH)))
-    store(out, b, fma(x, b0, load(out, b)))
-    store(out, b + WIDTH, fma(x, b1, load(out, b + WIDTH)))
-    store(out, c, fma(x, c0, load(out, c)))
-    store(out, c + WIDTH, fma(x, c1, load(out, c + WIDTH)))
-    store(out, d, fma(x, d0, load(out, d)))
-    store(out, d + WIDTH, fma(x, d1, load(out, d + WIDTH)))
+    store(out, a, x * a0 + load(out, a))
+    store(out, a + WIDTH, x * a1 + load(out, a + WIDTH))
+    store(out, b, x * b0 + load(out, b))
+    store(out, b + WIDTH, x * b1 + load(out, b + WIDTH))
+    store(out, c, x * c0 + load(out, c))
+    store(out, c + WIDTH, x * c1 + load(out, c + WIDTH))
+    store(out, d, x * d0 + load(out, d))
+    store(out, d + WIDTH, x * d1 + load(out, d + WIDTH))
 
 
 @inline
@@ -176,8 +279,9 @@ def four(start: int, step: int) -> tuple[int, int, int, int]:
     return start, start + step, start + 2 * step, start + 3 * step
 
 
-@inline
-def aligned(buffer: Floats) -> Floats:
-    """The part of a flat buffer that starts on a cache line; allocate 8 elements to spare."""
+@jit
+def scratch(size: int) -> Floats:
+    """Zeros that start on a cache line."""
+    buffer = np.zeros(size + 8)
     skip = (64 - int(buffer.ctypes.data) % 64) % 64 // 8
-    return buffer[skip : skip + len(buffer) - 8]
+    return buffer[skip : skip + size]

@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.runtime.compiler import inline, jit
+from pvrbf.runtime.compiler import inline, jit, leaf
 from pvrbf.runtime.lanes import (
     PAD,
     PANEL,
     WIDTH,
     add_product,
-    aligned,
-    fma,
+    scratch,
     four,
     load,
-    mul,
     padded,
     splat,
     store,
@@ -31,16 +29,16 @@ _NUGGET = 4e-15
 @inline
 def _add_row(matrix: Floats, to: int, source: int, factor: float, start: int, stop: int) -> None:
     for j in range(start, stop, WIDTH):
-        store(matrix, to + j, fma(splat(factor), load(matrix, source + j), load(matrix, to + j)))
+        store(matrix, to + j, splat(factor) * load(matrix, source + j) + load(matrix, to + j))
 
 
 @inline
 def _scale_row(matrix: Floats, row: int, factor: float, start: int, stop: int) -> None:
     for j in range(start, stop, WIDTH):
-        store(matrix, row + j, mul(splat(factor), load(matrix, row + j)))
+        store(matrix, row + j, splat(factor) * load(matrix, row + j))
 
 
-@jit
+@leaf
 def _factorise(batch: Batch, patch: int, stop: int, work: Floats) -> None:
     """Reduce a patch's matrix by its anchors, and take the first `stop` rows of its Cholesky factor.
 
@@ -136,7 +134,7 @@ def cardinal_columns(batch: Batch) -> Columns:
 @jit
 def _cardinal_columns(batch: Batch, out: Columns) -> None:
     q, stride, at, member = batch.lagrange.shape[1], batch.index.shape[1], 0, 0
-    work, inverse = np.zeros((3 * q + 2, stride)), aligned(np.empty(stride * (stride + PAD) + 8))
+    work, inverse = np.zeros((3 * q + 2, stride)), scratch(stride * (stride + PAD))
     for patch in range(len(batch.sizes)):
         matrix, width, size = batch.matrices[patch], padded(batch.sizes[patch]), batch.sizes[patch] - q
         _factorise(batch, patch, size, work)
@@ -164,8 +162,9 @@ def _cardinal_columns(batch: Batch, out: Columns) -> None:
             for c in range(q):
                 weight = splat(0.0)
                 for i in range(0, size, WIDTH):
-                    weight = fma(
-                        load(out.weights, at + i), load(batch.lagrange, (patch * q + c) * stride + i), weight
+                    weight = (
+                        load(out.weights, at + i) * load(batch.lagrange, (patch * q + c) * stride + i)
+                        + weight
                     )
                 out.anchor_weights[member, c] = -total(weight)
             at, member = at + (size + WIDTH - 1) // WIDTH * WIDTH, member + 1
@@ -177,7 +176,7 @@ def add_projections(columns: Columns, values: Floats, out: Floats) -> None:
     q, longest = columns.anchor_weights.shape[1], 0
     for patch in range(len(columns.shapes)):
         longest = max(longest, columns.shapes[patch, 0])
-    given, taken = aligned(np.zeros(longest + PAD + 8)), aligned(np.zeros(longest + PAD + 8))
+    given, taken = scratch(longest + PAD), scratch(longest + PAD)
     given_anchors, taken_anchors = np.zeros(q), np.zeros(q)
     start, at, first = 0, 0, 0
     for patch in range(len(columns.shapes)):
@@ -191,7 +190,7 @@ def add_projections(columns: Columns, values: Floats, out: Floats) -> None:
             for j in range(count):
                 lanes = splat(0.0)
                 for i in range(0, size, WIDTH):
-                    lanes = fma(load(columns.weights, at + j * width + i), load(given, i), lanes)
+                    lanes = load(columns.weights, at + j * width + i) * load(given, i) + lanes
                 amount = total(lanes)
                 for c in range(q):
                     amount += columns.anchor_weights[first + j, c] * given_anchors[c]
@@ -200,7 +199,7 @@ def add_projections(columns: Columns, values: Floats, out: Floats) -> None:
                     store(
                         taken,
                         i,
-                        fma(load(columns.weights, at + j * width + i), splat(amount), load(taken, i)),
+                        load(columns.weights, at + j * width + i) * splat(amount) + load(taken, i),
                     )
                 for c in range(q):
                     taken_anchors[c] += amount * columns.anchor_weights[first + j, c]

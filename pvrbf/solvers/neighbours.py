@@ -5,6 +5,7 @@ is a rigorous upper bound. Besides the nearest observations it uses a few from e
 keeps it tight between survey lines and in gaps.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from pvrbf.geometry.ranked import RankedPoints, spatial_order
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import even_spans, parallel
 from pvrbf.solvers.local import cardinal_columns, member_precisions, member_variances
-from pvrbf.solvers.patches import Patches, cut
+from pvrbf.solvers.patches import Patches, Reach
 from pvrbf.solvers.system import System
 
 
@@ -24,16 +25,13 @@ class LocalVariances:
     def __init__(self, system: System) -> None:
         self.system = system
         self.ranked = RankedPoints.of(system.observed.locations, system.anchors)
-        self.count = (24 if system.observed.locations.shape[1] < 3 else 32) + len(system.anchors)
+        count = (20 if system.observed.locations.shape[1] < 3 else 30) + len(system.anchors)
+        scales = range(1, 1 + max(1, int(math.log(1 + len(system) / count, 4))))
+        self.reach = Reach(count, 5 * count, count // 2, tuple(4**scale for scale in scales))
 
     def _patches(self, members: Ints, places: Floats, order: Ints) -> Patches:
-        nearest = self.ranked.nearest(places, self.count, len(self.system))
-        cuts = cut(members, nearest, 4 * self.count)
-        middles, limit = places[(cuts[:-1] + cuts[1:]) // 2], len(self.system)
-        coarser = [np.zeros((len(middles), 0), np.int32)]
-        while (limit := limit // 3) > self.count // 3:
-            coarser.append(self.ranked.nearest(middles, self.count // 2, limit))
-        return Patches.of(members, nearest, cuts, order, np.hstack(coarser))
+        limits = np.full(len(members), len(self.system))
+        return Patches.around(self.ranked, members, places, limits, self.reach, order)
 
     def _in_spatial_order(self, places: Floats, task: Callable[[Ints], Floats], label: str) -> Floats:
         order, out = spatial_order(places), np.empty(len(places))

@@ -13,7 +13,7 @@ from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 from pvrbf.solvers.local import Columns, add_projections, cardinal_columns
-from pvrbf.solvers.patches import Patches, cut
+from pvrbf.solvers.patches import Patches, Reach
 from pvrbf.solvers.system import System
 
 # The coarsest points form one patch, which is solved exactly.
@@ -24,9 +24,9 @@ def newton_patches(system: System, neighbours: int) -> list[Patches]:
     """Patches in which every observation but the anchors is a member once. They suit any kernel."""
     points, q = system.observed.locations, len(system.anchors)
     neighbours += q
-    limit = 4 * neighbours
+    reach = Reach(neighbours, 5 * neighbours, neighbours * 2 // 5, (4, 16, 64))
     check_memory(
-        5.0 * limit * len(system),
+        (5.0 * reach.size + 500) * len(system),
         f"a fit of {len(system):,} points",
         "Thin the points, or grid them in tiles.",
     )
@@ -35,13 +35,14 @@ def newton_patches(system: System, neighbours: int) -> list[Patches]:
 
     def patches(span: slice) -> Patches:
         members = np.arange(coarse + span.start, coarse + span.stop)
-        nearest = ranked.nearest(points[ranked.order[members]], neighbours, members)
-        return Patches.of(members, nearest, cut(members, nearest, limit), ranked.order)
+        return Patches.around(ranked, members, points[ranked.order[members]], members, reach, ranked.order)
 
     first = Patches(np.array([0, coarse]), ranked.order[:coarse].astype(np.int32), np.array([coarse - q]))
     return [
         first,
-        *parallel(patches, even_spans(np.ones(len(system) - coarse), 5e7 / neighbours**2), "Neighbours"),
+        *parallel(
+            patches, even_spans(np.ones(len(system) - coarse), 2e7 / (neighbours + 20) ** 2), "Neighbours"
+        ),
     ]
 
 
@@ -66,5 +67,5 @@ class NewtonFactor:
 def preconditioner(system: System) -> NewtonFactor:
     # Smoother kernels screen less, and so do more dimensions.
     smooth = min(system.kernel.max_derivative, 2)
-    neighbours = int((18 if system.observed.locations.shape[1] < 3 else 26) * (1 + 0.75 * smooth))
+    neighbours = int((14 if system.observed.locations.shape[1] < 3 else 34) * (1 + 0.6 * smooth))
     return NewtonFactor(system, newton_patches(system, neighbours))

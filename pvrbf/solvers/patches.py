@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.kernels._base import program
 from pvrbf.kernels._loops import fill_patches
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
-from pvrbf.runtime.lanes import PAD, aligned
+from pvrbf.runtime.lanes import PAD, scratch
 from pvrbf.solvers.system import System
 from pvrbf.summation.sums import gram
 
@@ -56,13 +57,6 @@ def _collect(
         for i in range(cuts[patch], cuts[patch + 1]):
             index[size], size = members[i], size + 1
         offsets[patch + 1] = size
-
-
-def cut(members: Ints, neighbours: Ints, limit: int) -> Ints:
-    """Where runs of members (m,) with neighbours (m, k) begin that have at most `limit` points in all."""
-    cuts = np.zeros(len(members) + 1, np.int64)
-    seen = np.zeros(max(members.max(), neighbours.max()) + 2, np.int32)
-    return cuts[: _cut(members.astype(np.int32), neighbours, limit, seen, cuts) + 1]
 
 
 @jit
@@ -133,6 +127,18 @@ def _anchor(
         sizes[patch] = kept + q
 
 
+@dataclass(frozen=True)
+class Reach:
+    """How neighbours are chosen: the nearest of each member, and for the patch some from coarser subsets."""
+
+    nearest: int
+    #: The most points that the members and their nearest neighbours may be.
+    size: int
+    coarser: int
+    #: How many times smaller each coarser subset is.
+    ratios: tuple[int, ...]
+
+
 class Batch(NamedTuple):
     """Patches ready to factorise. Each now ends in its q anchors, after its members."""
 
@@ -154,24 +160,25 @@ class Patches:
     members: Ints
 
     @classmethod
-    def of(
-        cls, members: Ints, neighbours: Ints, cuts: Ints, order: Ints, shared: Ints | None = None
+    def around(
+        cls, ranked: RankedPoints, members: Ints, places: Floats, limits: Ints, reach: Reach, order: Ints
     ) -> "Patches":
-        """All in ranks, which `order` turns into observations. shared (patches, s) are more neighbours."""
-        shared = np.zeros((len(cuts) - 1, 0), np.int32) if shared is None else shared
+        """Group members at consecutive places (m, d), each with its neighbours among the ranks below its limit.
+
+        Members are ranks too, perhaps beyond those of `ranked`; `order` turns ranks into observations.
+        """
+        members, nearest = members.astype(np.int32), ranked.nearest(places, reach.nearest, limits)
+        cuts = np.zeros(len(members) + 1, np.int64)
+        cuts = cuts[: _cut(members, nearest, reach.size, np.zeros(len(order) + 1, np.int32), cuts) + 1]
+        middles, limits = places[(cuts[:-1] + cuts[1:]) // 2], limits[cuts[:-1]]
+        coarser = np.hstack(
+            [ranked.nearest(middles, reach.coarser, limits // ratio) for ratio in reach.ratios]
+        )
         offsets, index = (
             np.zeros(len(cuts), np.int64),
-            np.empty(len(members) + neighbours.size + shared.size, np.int32),
+            np.empty(len(members) + nearest.size + coarser.size, np.int32),
         )
-        _collect(
-            members.astype(np.int32),
-            neighbours,
-            shared,
-            cuts,
-            np.zeros(len(order) + 1, np.int32),
-            offsets,
-            index,
-        )
+        _collect(members, nearest, coarser, cuts, np.zeros(len(order) + 1, np.int32), offsets, index)
         return cls(offsets, order[index[: offsets[-1]]].astype(np.int32), np.diff(cuts))
 
     def batches(self, system: System, spares: Ints) -> Iterator[Batch]:
@@ -179,7 +186,7 @@ class Patches:
         q = system.drift.shape[1]
         stride = (int(np.diff(self.offsets).max()) + q) // PAD * PAD + PAD
         count = int(np.clip(4e5 // stride**2, 1, len(self.members)))
-        matrices = aligned(np.zeros(count * stride**2 + 8)).reshape(count, -1)
+        matrices = scratch(count * stride**2).reshape(count, -1)
         lagrange = np.zeros((count, q, stride))
         observed = system.observed
         for start in range(0, len(self.members), count):

@@ -21,6 +21,7 @@ from pvrbf.summation.sums import KernelSum
 DENSE_LIMIT = 4096
 # Shares of the tolerance. What they leave is for the evaluation of the interpolant.
 _GOAL, _ACCEPTED, _SUM_ERROR = 0.35, 0.6, 0.1
+_STEP_SHARE = 1e-3
 _MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 4
 
 
@@ -36,6 +37,15 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
+def _has_cusp(system: System) -> bool:
+    """Whether the kernel leaves its value at zero linearly."""
+    if not system.kernel.is_radial:
+        return False
+    step = 1e-6 * np.ptp(system.observed.locations[:: max(1, len(system) // 1000)])
+    at_zero, near, twice = system.kernel.profile([0, step, 2 * step])
+    return bool(abs(twice - at_zero) < 2.5 * abs(near - at_zero))
+
+
 class Solver:
     """All that depends on the geometry alone is done once; `solve` then takes any values."""
 
@@ -43,6 +53,9 @@ class Solver:
         self.system = system
         self._sum = KernelSum(system.kernel, system.observed, system.observed)
         self.inverse = inverse(system)
+        # Multipole errors jump between boxes. A kernel with a slope at zero takes a jump between two close
+        # points in its stride; a smoother one answers with a swing many times as large.
+        self._step_error = 0.2 if _has_cusp(system) else 0.005
 
     @property
     def name(self) -> str:
@@ -103,7 +116,8 @@ class Solver:
         mark, marked_at = least.max(), 0
         with progress("Solving", math.log(mark)) as advance:
             for iteration in range(1, _MAX_ITERATIONS + 1):
-                image = self.system.without_drift(self.product(direction, _SUM_ERROR * tolerance[active]))
+                accuracy = np.minimum(self._step_error * tolerance[active], _STEP_SHARE * _largest(residual))
+                image = self.system.without_drift(self.product(direction, accuracy))
                 curvature = _dots(direction, image)
                 length = _ratio(_dots(direction, residual), curvature)
                 current += length * direction

@@ -20,7 +20,8 @@ class DirectSum:
         self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
     ) -> Floats:
         out = np.zeros((len(self.targets), coefficients.shape[1]))
-        if not self.kernel.is_radial:
+        # A small first call is spared the compilation of a second loop.
+        if not self.kernel.is_radial or len(out) * len(self.sources) <= 3e5:
 
             def block(span: slice) -> None:
                 out[span] = (

@@ -11,20 +11,25 @@ from pvrbf.runtime.lanes import (
     PANEL,
     WIDTH,
     add_product,
-    aligned,
-    fma,
+    scratch,
     load,
-    mul,
     padded,
     repeat,
     splat,
     store,
-    sub,
     total,
 )
 from pvrbf.summation.operators import Translations
 
 _RUN = 64
+
+
+@jit
+def _table(order: int) -> Floats:
+    table = scratch(3 * (order + 1) * _RUN)
+    for i in range(len(table)):
+        table[i] = 1.0
+    return table
 
 
 @inline
@@ -38,9 +43,9 @@ def _chebyshev(
             table[at + _RUN + i] = (points[start + i, axis] - centre[axis]) / half_width if i < count else 0.0
         for i in range(at, at + padded(count), WIDTH):
             before, now = splat(1.0), load(table, i + _RUN)
-            twice = mul(splat(2.0), now)
+            twice = splat(2.0) * now
             for k in range(2, order + 1):
-                before, now = now, sub(mul(twice, now), before)
+                before, now = now, twice * now - before
                 store(table, i + k * _RUN, now)
 
 
@@ -51,7 +56,7 @@ def gather_moments(
 ) -> None:  # fmt: skip
     """moments[box, c, α] += Σ_j coefficients[j, c] T_α(points[j]). rows (terms, 3) are offsets in the table."""
     columns = coefficients.shape[1]
-    table, weights = aligned(np.ones(3 * (order + 1) * _RUN + 8)), aligned(np.zeros(columns * _RUN + 8))
+    table, weights = _table(order), scratch(columns * _RUN)
     for box in boxes:
         for start in range(ranges[box, 0], ranges[box, 1], _RUN):
             count = min(_RUN, ranges[box, 1] - start)
@@ -63,8 +68,8 @@ def gather_moments(
                 for term in range(len(rows)):
                     x, y, z, moment = rows[term, 0], rows[term, 1], rows[term, 2], splat(0.0)
                     for i in range(0, count, WIDTH):
-                        plane = mul(load(table, x + i), load(table, y + i))
-                        moment = fma(plane, mul(load(table, z + i), load(weights, column * _RUN + i)), moment)
+                        plane = load(table, x + i) * load(table, y + i)
+                        moment = plane * (load(table, z + i) * load(weights, column * _RUN + i)) + moment
                     moments[box, column, term] += total(moment)
 
 
@@ -75,7 +80,7 @@ def evaluate_locals(
 ) -> None:  # fmt: skip
     """out[i, c] += Σ_α expansions[box, c, α] T_α(points[i])."""
     columns, width = expansions.shape[1], expansions.shape[2]
-    table, sums = aligned(np.ones(3 * (order + 1) * _RUN + 8)), np.zeros(_RUN)
+    table, sums = _table(order), np.zeros(_RUN)
     for box in boxes:
         for start in range(ranges[box, 0], ranges[box, 1], _RUN):
             count = min(_RUN, ranges[box, 1] - start)
@@ -86,9 +91,9 @@ def evaluate_locals(
                     for term in range(len(rows)):
                         x, y, z = rows[term, 0] + i, rows[term, 1] + i, rows[term, 2] + i
                         weight = repeat(expansions, (box * columns + column) * width + term)
-                        low = fma(mul(load(table, x), load(table, y)), mul(load(table, z), weight), low)
+                        low = load(table, x) * load(table, y) * (load(table, z) * weight) + low
                         x, y, z = x + WIDTH, y + WIDTH, z + WIDTH
-                        high = fma(mul(load(table, x), load(table, y)), mul(load(table, z), weight), high)
+                        high = load(table, x) * load(table, y) * (load(table, z) * weight) + high
                     store(sums, i, low)
                     store(sums, i + WIDTH, high)
                 for i in range(count):
@@ -123,25 +128,41 @@ def translate(
                 reads[free[codes[pair]]] = (sources[pair] * columns + column) * given.shape[2]
                 writes[free[codes[pair]]] = ((first + target) * columns + column) * taken.shape[2]
                 free[codes[pair]] += 1
-    panel = aligned(np.zeros(given.shape[2] * PANEL + 8))
-    for code in range(len(ends) - 1):
-        kind = operators.classes[code]
-        size, order, signs = (
-            operators.sizes[kind],
-            operators.orders[operators.exchanges[code]],
-            operators.signs[operators.flips[code]],
+    plain, panel = scratch(given.shape[2] * PANEL), scratch(given.shape[2] * PANEL)
+    for group in range(len(operators.groups) - 1):
+        members = operators.codes[operators.groups[group] : operators.groups[group + 1]]
+        kind, order, used = (
+            operators.classes[members[0]],
+            operators.orders[operators.exchanges[members[0]]],
+            0,
         )
-        for left in range(0, size if ends[code + 1] > ends[code] else 0, PANEL):
+        for code in members:
+            used += ends[code + 1] - ends[code]
+        size = operators.sizes[kind]
+        for left in range(0, size if used else 0, PANEL):
             depth, width = min(depths[kind, left // PANEL], size), min(PANEL, size - left)
             for b in range(depth):
                 row = operators.starts[kind] + order[b] * size
                 for a in range(PANEL):
-                    term = left + min(a, width - 1)
-                    entry = signs[b] * signs[term] * operators.matrices[np.uint64(row + order[term])]
-                    panel[b * PANEL + a] = entry if a < width else 0.0
-            for i in range(ends[code], ends[code + 1] if depth else 0, 4):
-                rows = (writes[i] + left, writes[i + 1] + left, writes[i + 2] + left, writes[i + 3] + left)
-                add_product(
-                    taken, rows, given, (reads[i], reads[i + 1], reads[i + 2], reads[i + 3]), 1,
-                    panel, 0, PANEL, depth, factor,
-                )  # fmt: skip
+                    entry = (
+                        operators.matrices[np.uint64(row + order[np.uint64(left + a)])] if a < width else 0.0
+                    )
+                    plain[np.uint64(b * PANEL + a)] = entry
+            for code in members[: len(members) if depth else 0]:
+                flip = operators.flips[code] * operators.signs.shape[1]
+                low, high = load(operators.signs, flip + left), load(operators.signs, flip + left + WIDTH)
+                for b in range(depth if ends[code + 1] > ends[code] else 0):
+                    sign = repeat(operators.signs, flip + b)
+                    store(panel, b * PANEL, sign * low * load(plain, b * PANEL))
+                    store(panel, b * PANEL + WIDTH, sign * high * load(plain, b * PANEL + WIDTH))
+                for i in range(ends[code], ends[code + 1], 4):
+                    rows = (
+                        writes[i] + left,
+                        writes[i + 1] + left,
+                        writes[i + 2] + left,
+                        writes[i + 3] + left,
+                    )
+                    add_product(
+                        taken, rows, given, (reads[i], reads[i + 1], reads[i + 2], reads[i + 3]), 1,
+                        panel, 0, PANEL, depth, factor,
+                    )  # fmt: skip

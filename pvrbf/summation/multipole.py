@@ -8,15 +8,16 @@ operators that matter at the tolerance, and is then checked against direct sums 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from pvrbf.kernels import Polyharmonic
 from pvrbf.kernels._base import Axes, Kernel, program
 from pvrbf.kernels._loops import POWER
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.lanes import PANEL
-from pvrbf.runtime.progress import progress
 from pvrbf.runtime.threads import even_spans, parallel, spans
 from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.expansions import evaluate_locals, gather_moments, table_rows, translate
@@ -27,8 +28,8 @@ _EPS = float(np.finfo(float).eps)
 # By dimension: the first and the highest order, and the cost of a translation in direct pairs.
 _FIRST_ORDER = {1: 15, 2: 10, 3: 6}
 _MAX_ORDER = {1: 31, 2: 24, 3: 16}
-_FAR_COST = {1: 100, 2: 200, 3: 400}
-_SAMPLE = 64
+_FAR_COST = {1: 100, 2: 150, 3: 600}
+_SAMPLE = 40
 _EXPANSION_BYTES = 6e8
 
 
@@ -41,12 +42,25 @@ class _Plan:
     depths: Ints
 
 
+@dataclass(frozen=True)
+class _FarPart:
+    tree: Tree
+    terms: Basis
+    #: Both by depth.
+    moments: dict[int, Floats]
+    plans: dict[int, _Plan]
+    #: The order that the moments call for.
+    wanted: int
+
+
 class MultipoleSum:
-    """See `PointSum`. Calls may change the order in use, but never the tree."""
+    """See `PointSum`. Trees and operators are kept between calls, but no result depends on earlier calls."""
 
     def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
         self.kernel, self.dimension = kernel, sources.shape[1]
-        self.tree = Tree(sources, targets, _FAR_COST[self.dimension] * (1.6 if targets is sources else 1))
+        self.far_cost = _FAR_COST[self.dimension] * (1.6 if targets is sources else 1)
+        self.tree = Tree(sources, targets, self.far_cost)
+        self.trees = {0: self.tree}
         # Half of the sample follows the targets, and half the boxes, so that no sparse region is missed.
         occupied = np.concatenate([level.targets[level.is_leaf] for level in self.tree.levels])
         firsts = occupied[occupied[:, 1] > occupied[:, 0], 0]
@@ -62,42 +76,54 @@ class MultipoleSum:
         tree, out = self.tree, np.zeros((len(self.tree.targets), coefficients.shape[1]))
         boxes = sum(len(level.centres) for level in tree.levels)
         size = 16 * boxes * basis(self.dimension, _FIRST_ORDER[self.dimension] + 3).width
-        order = _FIRST_ORDER[self.dimension]
         for span in spans(coefficients.shape[1], _EXPANSION_BYTES / size):
             # In units of the tolerance, all columns have the same goal: an error below 1.
             unit = np.where(tolerance[span] > 0, tolerance[span], 1.0)
             scaled = np.take(coefficients[:, span], tree.source_order, axis=0) / unit
             if scaled.any():
-                sums, order = self._checked_sum(scaled, x_axes + y_axes, order)
+                sums = self._checked_sum(scaled, x_axes + y_axes)
                 out[tree.target_order, span] = sums * (unit * (-1) ** len(y_axes))
         return out
 
-    def _checked_sum(self, coefficients: Floats, axes: Axes, order: int) -> tuple[Floats, int]:
-        tree = self.tree
-        with progress("Summing", 2) as advance:
-            near = np.zeros((len(tree.targets), coefficients.shape[1]))
-            for level in tree.levels:
-                level.near.add_sums(
-                    program(self.kernel, axes), tree.targets, tree.sources, coefficients, near
-                )
-                advance(1 / len(tree.levels))
-            truth = self.check(coefficients, None, axes)
-            allowed = np.maximum(0.4, self._rounding(coefficients, axes))
-            budget, last = 0.3, math.inf
-            while True:
-                sums = near.copy()
-                order = self._add_far_field(coefficients, axes, budget, order, sums)
-                excess = float(np.max(np.abs(sums[self.sample] - truth) / allowed))
-                if excess <= 1:
-                    return sums, order
-                if order == _MAX_ORDER[self.dimension] and excess > last / 2:
-                    break
-                budget, last, order = (
-                    budget / (3 * excess),
-                    excess,
-                    min(order + 1, _MAX_ORDER[self.dimension]),
-                )
-        return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes), order
+    def _checked_sum(self, coefficients: Floats, axes: Axes) -> Floats:
+        tree, highest, budget = self.tree, _MAX_ORDER[self.dimension], 0.3
+        far = self._far_part(tree, coefficients, axes, budget, _FIRST_ORDER[self.dimension])
+        tree = self._tree_for(far.wanted, coefficients.shape[1])
+        near = np.zeros((len(tree.targets), coefficients.shape[1]))
+        for level in tree.levels:
+            arrays = tree.targets, tree.sources, coefficients, near
+            level.near.add_sums(
+                program(self.kernel, axes), *arrays, "Summing" if level is tree.busiest else None
+            )
+        truth = self.check(coefficients, None, axes)
+        allowed = np.maximum(0.4, self._rounding(coefficients, axes))
+        last = math.inf
+        while True:
+            while far.tree is not tree or far.wanted > far.terms.order:
+                far = self._far_part(tree, coefficients, axes, budget, far.wanted)
+            sums = near.copy()
+            self._downward(far, axes, sums)
+            excess = float(np.max(np.abs(sums[self.sample] - truth) / allowed))
+            if excess <= 1:
+                return sums
+            if far.wanted == highest and not excess < last / 2:
+                return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes)
+            # A narrow miss only needs more entries of the same operators.
+            order = min(far.wanted + 2 * (last < math.inf or not excess < 3), highest)
+            budget, last = budget / (3 * excess), excess
+            far = self._far_part(tree, coefficients, axes, budget, order)
+
+    def _tree_for(self, order: int, columns: int) -> Tree:
+        """Higher orders and more columns make translations dearer beside direct pairs, so leaves grow."""
+        dearer = (
+            (order / (_FIRST_ORDER[self.dimension] + 1)) ** (1.2 * self.dimension)
+            * columns
+            / (0.9 + columns / 10)
+        )
+        step = max(0, round(math.log(dearer, 4)))
+        if step not in self.trees:
+            self.trees[step] = self.tree.coarsened(self.far_cost * 4**step)
+        return self.trees[step]
 
     def _rounding(self, coefficients: Floats, axes: Axes) -> Floats:
         """About ε Σ|c φ| at the sample: what no summation can beat, the direct one included."""
@@ -106,34 +132,26 @@ class MultipoleSum:
         sizes = np.maximum(sizes, sizes.mean())
         return 2 * _EPS * sizes @ np.add.reduceat(np.abs(coefficients), starts)
 
-    def _add_far_field(self, coefficients: Floats, axes: Axes, budget: float, order: int, out: Floats) -> int:
-        """Add the far field with an estimated error of `budget`, at `order` or above. Returns the order."""
-        levels = self.tree.levels
-        far = [depth for depth, level in enumerate(levels) if len(level.far_sources)]
-        while far:
-            terms = basis(self.dimension, order)
-            moments = self._upward(coefficients, terms, far[0])
+    def _far_part(self, tree: Tree, coefficients: Floats, axes: Axes, budget: float, order: int) -> _FarPart:
+        """The moments at an order, and how to translate them with an estimated error of `budget`."""
+        terms, plans, shortfall = basis(self.dimension, order), {}, 1.0
+        far = [depth for depth, level in enumerate(tree.levels) if len(level.far_sources)]
+        moments = self._upward(tree, coefficients, terms, far[0]) if far else {}
+        for depth in far:
             share = budget / math.sqrt(len(far))
-            planned = {
-                depth: self._plan(levels[depth], terms, moments[depth], len(axes), share) for depth in far
-            }
-            shortfall = max(shortfall for _, shortfall in planned.values())
-            if shortfall <= 1 or order == _MAX_ORDER[self.dimension]:
-                self._downward(
-                    moments, {depth: plan for depth, (plan, _) in planned.items()}, terms, axes, out
-                )
-                break
-            order = min(order + math.ceil(math.log(shortfall, 5.0)), _MAX_ORDER[self.dimension])
-        return order
+            plans[depth], own = self._plan(tree.levels[depth], terms, moments[depth], len(axes), share)
+            shortfall = max(shortfall, own)
+        wanted = min(order + 2 * math.ceil(math.log(shortfall, 20.0)), _MAX_ORDER[self.dimension])
+        return _FarPart(tree, terms, moments, plans, wanted)
 
     def _shifts(self, terms: Basis) -> tuple[Translations, Translations]:
         if terms.order not in self.shifts:
             self.shifts[terms.order] = parent_child(terms)
         return self.shifts[terms.order]
 
-    def _upward(self, coefficients: Floats, terms: Basis, top: int) -> dict[int, Floats]:
+    def _upward(self, tree: Tree, coefficients: Floats, terms: Basis, top: int) -> dict[int, Floats]:
         """The moments of every box, from the deepest level up to `top`."""
-        levels, moments = self.tree.levels, {}
+        levels, moments = tree.levels, {}
         # A parent's term depends on no higher term of its children.
         depths = np.minimum(np.arange(PANEL, terms.width + 1, PANEL), len(terms.degrees))[None]
         for depth in range(len(levels) - 1, top - 1, -1):
@@ -158,8 +176,8 @@ class MultipoleSum:
         field, factor = self._far_field(terms, level.half_width)
         starts, counts = terms.shells[:-1], np.diff(terms.shells)
         norms = np.linalg.norm(terms.degrees[starts], axis=1)
-        squares = np.add.reduceat(np.square(moments.reshape(-1, terms.width)), starts, axis=1)
-        sizes = (squares / counts).max(axis=0)
+        largest = np.maximum(moments.max(axis=(0, 1)), -moments.min(axis=(0, 1)))
+        sizes = np.add.reduceat(largest**2, starts) / counts
         gain = ((1 + norms**2 / 2) / level.half_width) ** (2 * derivatives)
         errors = field.energy * (factor**2 * sizes[:, None] * gain)
         noise = _EPS**2 * factor**2 * field.energy.max() * sizes.max() * gain.max()
@@ -176,20 +194,22 @@ class MultipoleSum:
 
     def _far_field(self, terms: Basis, half_width: float) -> tuple[FarField, float]:
         """The operators of a level, and a factor on them: a pure power has the same ones at every level."""
-        (term, *others), factor = self.kernel.terms(), 1.0
+        kernel, (term, *others), factor = self.kernel, self.kernel.terms(), 1.0
         if not others and term.family == POWER and not term.coefficients[1]:
-            half_width, factor = term.scale, (half_width / term.scale) ** term.exponent
+            factor = abs(term.weight) * (half_width / term.scale) ** term.exponent
+            if len(terms.degrees) < 1200:  # small enough to keep for later calls
+                return _unit_far_field(term.exponent, terms), factor
+            kernel, half_width = Polyharmonic(exponent=term.exponent), 1.0
         if (terms.order, half_width) not in self.far_fields:
-            self.far_fields[terms.order, half_width] = FarField.of(self.kernel, terms, half_width)
+            self.far_fields[terms.order, half_width] = FarField.of(kernel, terms, half_width)
         return self.far_fields[terms.order, half_width], factor
 
-    def _downward(
-        self, moments: dict[int, Floats], plans: dict[int, _Plan], terms: Basis, axes: Axes, out: Floats
-    ) -> None:
-        above = None
+    def _downward(self, far: _FarPart, axes: Axes, out: Floats) -> None:
+        """Add the far field to out. The moments are freed on the way."""
+        moments, plans, terms, above = far.moments, far.plans, far.terms, None
         everything = np.full((1, terms.width // PANEL), len(terms.degrees))
         for depth in sorted(moments):
-            level, given = self.tree.levels[depth], moments.pop(depth)
+            level, given = far.tree.levels[depth], moments.pop(depth)
             expansions = np.zeros(given.shape)
             if above is not None:
                 pairs = np.arange(len(level.parents) + 1), level.parents, level.octants
@@ -202,6 +222,11 @@ class MultipoleSum:
             for axis in axes:
                 expansions = expansions @ (_differentiation(terms, axis) / level.half_width)
             _at_leaves(evaluate_locals, level, level.targets, self.tree.targets, out, terms, expansions)
+
+
+@lru_cache(6)
+def _unit_far_field(exponent: float, terms: Basis) -> FarField:
+    return FarField.of(Polyharmonic(exponent=exponent), terms, 1.0)
 
 
 def _differentiation(terms: Basis, axis: int) -> Floats:

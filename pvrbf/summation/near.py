@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvrbf.kernels._loops import HEADER, TILE, fill, workspace
+from pvrbf.kernels._loops import HEADER, TILE, fill
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
-from pvrbf.runtime.lanes import WIDTH, aligned, fma, load, padded, repeat, splat, store, total
+from pvrbf.runtime.lanes import WIDTH, scratch, load, padded, repeat, splat, store, total
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 
 _BLOCK = TILE // 4
@@ -20,8 +20,8 @@ def _gather_rows(tile: Floats, width: int, weights: Floats, out: Floats, first: 
         a = b = c = d = splat(0.0)
         for j in range(0, width, WIDTH):
             weight = load(weights, column * _BLOCK + j)
-            a, b = fma(weight, load(tile, j), a), fma(weight, load(tile, width + j), b)
-            c, d = fma(weight, load(tile, 2 * width + j), c), fma(weight, load(tile, 3 * width + j), d)
+            a, b = weight * load(tile, j) + a, weight * load(tile, width + j) + b
+            c, d = weight * load(tile, 2 * width + j) + c, weight * load(tile, 3 * width + j) + d
         sums = (total(a), total(b), total(c), total(d))
         for i in range(rows):
             out[first + i, column] += sums[i]
@@ -39,8 +39,8 @@ def _gather_columns(
         c = repeat(coefficients, at + 2 * columns) if rows > 2 else zero
         d = repeat(coefficients, at + 3 * columns) if rows > 3 else zero
         for j in range(0, width, WIDTH):
-            value = fma(a, load(tile, j), fma(b, load(tile, width + j), load(back, column * _BLOCK + j)))
-            value = fma(c, load(tile, 2 * width + j), fma(d, load(tile, 3 * width + j), value))
+            value = a * load(tile, j) + (b * load(tile, width + j) + load(back, column * _BLOCK + j))
+            value = c * load(tile, 2 * width + j) + (d * load(tile, 3 * width + j) + value)
             store(back, column * _BLOCK + j, value)
 
 
@@ -51,9 +51,9 @@ def _add_sums(
 ) -> None:  # fmt: skip
     """See `RangePairs`. Sources are gathered into blocks, so that short ranges still fill the lanes."""
     dimension, columns = sources.shape[1], coefficients.shape[1]
-    block, origin = aligned(np.zeros(dimension * _BLOCK + 8)), np.zeros(_BLOCK, np.int64)
-    weights, back = aligned(np.zeros(columns * _BLOCK + 8)), aligned(np.zeros(columns * _BLOCK + 8))
-    tile, work = aligned(np.zeros(TILE + 8)), workspace()
+    block, origin = scratch(dimension * _BLOCK), np.zeros(_BLOCK, np.int64)
+    weights, back = scratch(columns * _BLOCK), scratch(columns * _BLOCK)
+    tile, work = scratch(np.int64(TILE)), scratch(np.int64(2 * TILE))
     parity = 1.0  # a derivative of odd order changes sign with the direction
     for slot in range(HEADER - 4, HEADER):
         parity = -parity if program[slot] >= 0 else parity

@@ -27,6 +27,7 @@ class Translations(NamedTuple):
 
     M is matrix classes[k], flat in `matrices` from starts[class], with sizes[class] rows and columns;
     p is orders[exchanges[k]], and s is signs[flips[k]].
+    Those of codes[groups[g] : groups[g + 1]] differ in their signs alone.
     """
 
     matrices: Floats
@@ -37,6 +38,8 @@ class Translations(NamedTuple):
     flips: Ints
     orders: Ints
     signs: Floats
+    codes: Ints
+    groups: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +71,11 @@ class Basis:
         sizes = np.array([len(matrix) for matrix in matrices])
         flat = np.concatenate([matrix.ravel() for matrix in matrices])
         starts = np.cumsum(sizes**2) - sizes**2
-        return Translations(
-            flat, starts, sizes, classes, exchanges, flips, orders, (-1.0) ** (bits @ self.degrees.T)
-        )
+        signs = np.pad((-1.0) ** (bits @ self.degrees.T), [(0, 0), (0, self.width - len(self.degrees))])
+        keys = classes * len(orders) + exchanges
+        groups = np.r_[0, np.cumsum(np.unique(keys, return_counts=True)[1])]
+        codes = np.argsort(keys, kind="stable")
+        return Translations(flat, starts, sizes, classes, exchanges, flips, orders, signs, codes, groups)
 
 
 @cache

@@ -6,6 +6,8 @@ through their expansions, whichever is cheaper. So clusters, lines, surfaces and
 special lists, and the depth follows the data.
 """
 
+import math
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,7 +92,11 @@ def _classify(
     sizes = np.zeros(3, np.int64)
     for box in range(boxes[0], boxes[1]):
         for pair in range(split_offsets[parents[box]], split_offsets[parents[box] + 1]):
-            for source in range(children[split_sources[pair]], children[split_sources[pair] + 1]):
+            first, last = children[split_sources[pair]], children[split_sources[pair] + 1]
+            # A box will have about as many children as its parent: 2 on a line, 4 on a surface.
+            siblings = children[parents[box] + 1] - children[parents[box]]
+            worth_splitting = limits[1] * (siblings * (last - first) + cells.shape[1] ** 2)
+            for source in range(first, last):
                 work = target_counts[box] * source_counts[source]
                 code, gap = 0, 0
                 for axis in range(cells.shape[1]):
@@ -99,7 +105,7 @@ def _classify(
                 kind = (
                     (_FAR if work > limits[0] else _NEAR)
                     if gap > 1
-                    else (_SPLIT if work > limits[1] else _NEAR)
+                    else (_SPLIT if work > worth_splitting else _NEAR)
                 )
                 if work == 0 or (kind == _NEAR and mirrored and source < box):
                     continue
@@ -120,17 +126,35 @@ class Tree:
         self.targets, self.target_order = self.sources, self.source_order
         if not self.mirrored:
             self.targets, self.target_order = np.array(targets, order="C"), np.arange(len(targets))
-        dimension = sources.shape[1]
-        bounds = np.array([[f(points[:, a]) for a in range(dimension)] for points in (sources, targets)
-                           for f in (np.min, np.max)])  # fmt: skip
-        low, high = bounds.min(axis=0), bounds.max(axis=0)
-        self.limits = far_cost * np.array([1.0, 4.0**dimension])
+        low = np.array([min(x.min(), y.min()) for x, y in zip(sources.T, targets.T, strict=True)])
+        sides = np.array([max(x.max(), y.max()) for x, y in zip(sources.T, targets.T, strict=True)]) - low
+        width = float(sides.max()) * (1 + 1e-3) or 1.0
+        # Widen the root so that, were the points even, some level's boxes would balance near and far work.
+        best = 1.3 * math.sqrt((2 ** len(sides) - 1) * far_cost)
+        if leaf := float(np.prod(sides / width) * best / math.sqrt(len(sources) * len(targets))):
+            width *= 2 ** (math.log2(leaf) / len(sides) % 1)
         # A width with few digits keeps the centres of deep boxes exact.
-        half_width = float(np.float32(np.max(high - low) / 2 * (1 + 1e-3))) or 1.0
-        corner = np.floor(low / half_width * 2**12) * half_width / 2**12
+        self.half_width = float(np.float32(width / 2))
+        self.centre = (np.floor(low / self.half_width * 2**12) / 2**12 + 1) * self.half_width
+        self._grow(far_cost)
+
+    def coarsened(self, far_cost: float) -> "Tree":
+        """The tree for a higher cost. Its boxes are some of ours, so the points keep their order."""
+        tree = copy(self)
+        tree._grow(far_cost)
+        return tree
+
+    def _grow(self, far_cost: float) -> None:
+        self.limits = np.full(2, float(far_cost))
+        half_width, sources, targets, dimension = (
+            self.half_width,
+            self.sources,
+            self.targets,
+            len(self.centre),
+        )
         zero = np.zeros(1, np.int64)
         root = Level(
-            half_width, (corner + half_width)[None], zero, zero, np.array([[0, len(sources)]]),
+            half_width, self.centre[None], zero, zero, np.array([[0, len(sources)]]),
             np.array([[0, len(targets)]]), np.zeros(1, bool),
             RangePairs(np.zeros((0, 2), np.int64), zero, np.zeros((0, 2), np.int64)),
             np.zeros(2, np.int64), zero[:0], zero[:0],
@@ -139,6 +163,7 @@ class Tree:
         cells, split = np.zeros((1, dimension), np.int64), (np.array([0, 1]), np.zeros(1, np.int32))
         while len(split[1]):
             cells, split = self._descend(cells, *split)
+        self.busiest = max(self.levels, key=lambda level: len(level.near.source_ranges))
 
     def _children(self, points: Floats, order: Ints, ranges: Ints, centres: Floats) -> Ints:
         """The ranges (boxes 2^d, 2) of the boxes' octants."""
