@@ -1,0 +1,192 @@
+"""`grid` by tiles: survey the table, choose one model on a coarse fit, and lay out the work."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.callbacks import Callback
+
+from pvrbf.gridding import assembly
+from pvrbf.gridding.batches import Batch, Fitted
+from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, to_dataset, value_layers
+from pvrbf.gridding.selection import batched, named_columns, selected
+from pvrbf.gridding.setting import Request, Setting
+from pvrbf.gridding.tiles.graph import surfaces
+from pvrbf.gridding.tiles.layout import Cell, Ruler
+from pvrbf.gridding.tiles.survey import LOT, Census, CoarseSet, Columns, folded, joined
+from pvrbf.gridding.tiles.tasks import Plan, fit_rows
+from pvrbf.gridding.vectors import Pair
+from pvrbf.io.records import Samples
+from pvrbf.io.sources import samples
+from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.options import Options
+from pvrbf.runtime.errors import warn
+from pvrbf.runtime.progress import progress
+
+
+def grid_by_tiles(
+    table: Any,
+    size: int,
+    scalars: Any,
+    request: Request,
+    options: Options,
+    error: bool,
+    pairs: Sequence[Pair],
+    chunks: Any,
+) -> tuple[xr.Dataset, dict[str, Interpolant | None]]:
+    """The grid from a Dask DataFrame, in tiles of `size` points; and each field's coarse fit."""
+    table = _with_plain_columns(table)
+    head = _head(table)
+    with warnings.catch_warnings(action="ignore"):  # the whole table is judged below
+        (found,) = selected(head, scalars, request.coords, None, pairs, options, error)
+    named = _checked(found, options)
+    members = {key: names for batch in batched(found, pairs, options) for key, names in batch.items()}
+    columns = {key: Columns(found.axes, (*names, *named), found.geographic) for key, names in members.items()}
+    partitions = table[list(dict.fromkeys((*found.axes, *found.fields, *named)))].to_delayed()
+    censuses = _count(partitions, columns)
+
+    def setting_of(tables: Sequence[pd.DataFrame]) -> Setting:
+        points = joined([rows[list(found.axes)] for rows in tables])
+        points.attrs = head.attrs
+        return Setting.of(samples(points, [], coords=request.coords and found.axes)[0], request, options)
+
+    with warnings.catch_warnings(action="ignore"):
+        setting = setting_of(drawn := [census.sample for census in censuses.values()])
+    coarse = _coarse_rows(
+        partitions, {k: CoarseSet.after(c, columns[k], setting) for k, c in censuses.items()}
+    )
+    setting = setting_of([*drawn, *coarse.values()])
+    grid, placement = setting.grid, setting.placement
+    if chunks is None:
+        assembly.check_fits(grid, 2 * (1 + 2 * error) * len(found.fields))
+    cuts = assembly.cuts("auto" if chunks is None else chunks, grid)
+    assembly.check_chunks("auto" if chunks is None else chunks, grid)
+    options = replace(options, domain="sphere") if placement.on_sphere else options
+    alike = not options.depends_on_values and len({census.usable for census in censuses.values()}) == 1
+    layers, arrays, models = {}, {}, dict[str, Interpolant | None].fromkeys(found.fields)
+    for key, names in members.items():
+        attrs, surface_of = {}, lambda *_: assembly.shared(_nothing)
+        if census := censuses.get(key):
+            batch = Batch(np.empty((0, 0)), {key: names}, placement, setting.mask, options, error, grid.size)
+            plan, space, model = _plan(batch, columns[key], coarse[key], census, size)
+            attrs = _attrs(model, options, census.usable, len(space.descendants()))
+            surface_of = surfaces(plan, space, partitions, grid)
+            models |= dict.fromkeys(names, model)
+        own = {}
+        for name in names:
+            own |= value_layers(name, found.fields[name], attrs, error)
+            own |= {f"{name}_power": power_layer(name)} if error and len(members) > 1 and not alike else {}
+        own |= {POWER: power_layer(names[0])} if error and not layers else {}
+        arrays |= assembly.lazy(grid, own, cuts, surface_of)
+        layers |= own
+    if chunks is None:
+        arrays = _computed("Fitting tiles", arrays)
+    layers = {name: layers[name] for name in (*found.fields, *layers)}
+    return to_dataset(grid, layers, arrays, setting.template), models
+
+
+def _nothing(_: object) -> dict[str, Any]:
+    return {}
+
+
+def _with_plain_columns(table: Any) -> Any:
+    """As for a table in memory, a named index is a column, and all names are text."""
+    if table.index.name is not None and table.index.name not in table.columns:
+        table = table.reset_index()
+    return table.rename(columns={name: str(name) for name in table.columns})
+
+
+def _head(table: Any) -> pd.DataFrame:
+    for partition in table.to_delayed():
+        if len(head := partition.head(1000).compute()):
+            return head
+    raise ValueError("the source has no points.")
+
+
+def _checked(found: Samples, options: Options) -> tuple[str, ...]:
+    """The columns that options name, once it is clear that tiles can do what is asked."""
+    if found.labels:
+        raise TypeError(f"tiles blend numbers, and {next(iter(found.labels))!r} holds none: leave it out.")
+    if options.centres is not None:
+        raise ValueError("tiles fit all their points, so centres= does not go with them.")
+    for name in ("noise", "smoothing"):
+        if np.ndim(getattr(options, name)):
+            raise TypeError(f"with tiles, {name}= is one number or the name of a column.")
+    given = named_columns(options)
+    names = [name for name in (*given.pop("drift", ()), *given.values()) if isinstance(name, str)]
+    for name in names:
+        found.column(name)
+    return tuple(names)
+
+
+def _computed(label: str, work: Any) -> Any:
+    """Compute a collection of Dask's, with a bar that the local schedulers move."""
+    with progress(label, 1) as advance:
+
+        def step(_key: Any, _result: Any, graph: Any, *_: Any) -> None:
+            advance(1 / len(graph))
+
+        with Callback(posttask=step):
+            return dask.compute(work)[0]
+
+
+def _count(partitions: Sequence[Any], columns: dict[str, Columns]) -> dict[str, Census]:
+    """The census of each field that has any value."""
+    work = {
+        key: folded(Census.merged, [dask.delayed(Census.of)(part, sent) for part in partitions])[0]
+        for key, sent in zip(columns, map(assembly.shared, columns.values()), strict=True)
+    }
+    censuses = _computed("Sampling", work)
+    if not any(census.usable for census in censuses.values()):
+        raise ValueError(f"there is no finite value to fit in {', '.join(map(repr, columns))}.")
+    if short := {key: census for key, census in censuses.items() if census.usable < census.total}:
+        counts = ", ".join(f"{c.total - c.usable:,} of {c.total:,} in {key!r}" for key, c in short.items())
+        warn(
+            f"points with NaN or infinite coordinates or values are left out of those fields only: {counts}."
+        )
+    return {key: census for key, census in censuses.items() if census.usable}
+
+
+def _coarse_rows(partitions: Sequence[Any], sets: dict[str, CoarseSet]) -> dict[str, pd.DataFrame]:
+    work = {
+        key: folded(joined, [dask.delayed(CoarseSet.rows)(sent, part) for part in partitions])[0]
+        for key, sent in zip(sets, map(assembly.shared, sets.values()), strict=True)
+    }
+    return dict(_computed("Surveying", work))
+
+
+def _plan(
+    batch: Batch, columns: Columns, coarse: pd.DataFrame, census: Census, size: int
+) -> tuple[Plan, Cell, Interpolant]:
+    """Fit the coarse rows, hold every tile to that model, and cut its space into tiles."""
+    placement, mask = batch.placement, batch.mask
+    fitted: Fitted = fit_rows(replace(batch, mask=replace(mask, max_distance=None)), columns, coarse)
+    model, given = fitted.fields.groups[0].model, batch.options
+    chosen = {"smoothing": None, "anisotropy": None, "scale": None} | model.report.options
+    chosen |= {"drift": given.drift, "progress_bar": False}
+    per_variance = None
+    if given.noise is not None:
+        variance = np.max(np.square(fitted.batch.options.noise))  # type: ignore[arg-type]
+        per_variance = float(np.max(model.report.smoothing) / (variance or 1))
+        chosen["smoothing"] = None
+    elif "smoothing" in named_columns(given):
+        chosen["smoothing"] = given.smoothing
+    batch = replace(batch, options=replace(given, **chosen), mask=replace(mask, hull=False))
+    frame = model._parts[0].fit.space.frame
+    places = frame(placement.located(columns.points(census.sample), placement.model).astype(float))
+    placed = np.isfinite(places).all(axis=1)
+    ruler = Ruler.on(frame, places[placed], census.sample[LOT].to_numpy()[placed])
+    space = Cell.around(places[placed], math.ceil(census.usable / size))
+    return Plan(columns, batch, per_variance, ruler, fitted.covers), space, model
+
+
+def _attrs(model: Interpolant, options: Options, points: int, tiles: int) -> dict[str, Any]:
+    attrs = report_attrs(model.report, named_columns(options))
+    report = f"{points:,} points in {tiles:,} tile{'s' * (tiles > 1)}, with the model of this coarse fit:\n"
+    return attrs | {"rbf_report": report + attrs["rbf_report"], "rbf_points": points, "rbf_tiles": tiles}
