@@ -9,7 +9,8 @@ import pyvista as pv
 from numpy.typing import NDArray
 
 from pvrbf.io.meshes import attach, cell_centres
-from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.model.inputs import as_points
+from pvrbf.runtime.arrays import Bools, Ints
 from pvrbf.runtime.errors import suggest
 
 Association = Literal["point", "cell"]
@@ -18,6 +19,17 @@ Mesh = pv.DataSet | pv.MultiBlock
 
 def leaves(mesh: Mesh) -> list[pv.DataSet]:
     return list(mesh.recursive_iterator(skip_none=True)) if isinstance(mesh, pv.MultiBlock) else [mesh]
+
+
+def cloud_of(given: Any, name: str = "points") -> pv.PolyData:
+    """From points (n, d) with up to three coordinates, in their own precision."""
+    points = as_points(given, name)
+    if points.shape[1] > 3:
+        raise ValueError(f"{name} of a mesh have up to 3 coordinates, not {points.shape[1]}.")
+    cloud = pv.PolyData()
+    kind = np.float32 if np.asarray(given).dtype == np.float32 else float
+    cloud.points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])]).astype(kind)
+    return cloud
 
 
 def cell_dimension(block: pv.DataSet) -> int:
@@ -84,10 +96,10 @@ def store(arrays: pv.DataSetAttributes, name: str, values: NDArray[Any]) -> None
     attach(arrays, name, values if values.dtype.kind in "biufcSU" else values.astype(str))
 
 
-def diagonal(points: Floats) -> float:
-    """Of the bounding box of finite points."""
-    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
-
-
-def finite_rows(table: NDArray[Any]) -> Bools:
-    return np.isfinite(table).all(axis=tuple(range(1, table.ndim)))
+def scattered(part: NDArray[Any], rows: Ints, count: int, fill: float) -> NDArray[Any]:
+    """`count` rows, of which `rows`, in rising order, are `part`."""
+    if len(rows) == count:
+        return part
+    whole = np.full((count, *part.shape[1:]), fill, part.dtype)
+    whole[rows] = part
+    return whole

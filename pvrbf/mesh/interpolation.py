@@ -4,8 +4,10 @@ from typing import Any
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.sources import Names, as_dataset
+from pvrbf.mesh.linear_routes import plan
 from pvrbf.mesh.results import deliver, selected
-from pvrbf.mesh.route import Request, Route
+from pvrbf.mesh.route import Request
+from pvrbf.model.fields import Fields
 from pvrbf.model.options import Options
 from pvrbf.runtime.threads import running
 
@@ -17,6 +19,7 @@ def interpolate(
     *,
     error: bool = False,
     max_distance: float | None = None,
+    conserve: bool = False,
     categorical: Names = None,
     coords: Coords = None,
     pass_point_data: bool = True,
@@ -42,6 +45,9 @@ def interpolate(
         fields' models differ, each also gets its own ``<name>_power``.
     max_distance
         Leave out targets that are farther than this from the data; in degrees of arc on the sphere.
+    conserve
+        Take point data as nodal loads, and keep their total, moment and virtual work; take cell data as
+        densities, and keep their integral.
     categorical
         Numeric arrays that are labels. Like strings and booleans, they are never blended.
     coords
@@ -63,8 +69,25 @@ def interpolate(
     >>> bool(abs(fine["height"] - fine.points[:, 2]).max() < 1e-12)
     True
     """
-    request = Request(Options.parse(model_options), error, max_distance)
+    request = Request(Options.parse(model_options), error, max_distance, conserve)
+    return interpolate_and_fits(
+        target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data
+    )[0]
+
+
+def interpolate_and_fits(
+    target: Any,
+    source: Any,
+    scalars: Names,
+    request: Request,
+    categorical: Names,
+    coords: Coords,
+    pass_point_data: bool = True,
+    pass_cell_data: bool = True,
+) -> tuple[Any, list[Fields]]:
+    """The filter's result, and the fits of its point data and its cell data. Loads and labels have none."""
     with running(request.options.workers, request.options.progress_bar):
         groups, mesh = selected(source, scalars, categorical, request, coords), as_dataset(target)
-        legs = [(found, Route(found, mesh, request)) for found in groups]
-        return deliver(mesh, legs, pass_point_data, pass_cell_data)
+        legs = [(found, plan(found, mesh, request)) for found in groups]
+        out = deliver(mesh, legs, pass_point_data, pass_cell_data)
+    return out, [route.fitted for _, route in legs if route.fitted]

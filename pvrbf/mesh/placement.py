@@ -1,14 +1,16 @@
-"""How source and target lie to each other: common coordinates, and which targets the data reach."""
+"""The coordinates in which a source and a target mesh meet, and which targets the data reach."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Domain, Euclidean, Sphere
-from pvrbf.mesh.blocks import diagonal, finite_rows
+from pvrbf.model.reach import Reach, warn_if_apart
 from pvrbf.model.space import Space
-from pvrbf.runtime.arrays import Bools, Floats
-from pvrbf.runtime.errors import warn
-from pvrbf.runtime.threads import worker_count
+from pvrbf.runtime.arrays import Bools, Floats, diagonal, finite_rows
+
+# A sheet is shallow if it is thinner than this share of its width.
+_SHALLOW = 0.05
+_SHEET_NEIGHBOURS = 9
 
 
 def common_coordinates(points: Floats, targets: Floats, domain: Domain) -> tuple[Floats, Floats]:
@@ -16,7 +18,7 @@ def common_coordinates(points: Floats, targets: Floats, domain: Domain) -> tuple
     if not isinstance(domain, Sphere):
         targets = targets[:, : points.shape[1]]
         if type(domain) is Euclidean:
-            _warn_if_apart(points[finite_rows(points)], targets[finite_rows(targets)])
+            warn_if_apart(points[finite_rows(points)], targets[finite_rows(targets)])
         return points, targets
     if points.shape[1] == 3 and not _around_origin(points, True):
         points = points[:, :2]
@@ -32,20 +34,35 @@ def _around_origin(xyz: Floats, expected: bool) -> bool:
     return bool(one_radius or xyz[:, 2].any()) if expected else bool(one_radius and np.ptp(xyz[:, 2]))
 
 
-def _warn_if_apart(points: Floats, targets: Floats) -> None:
-    if len(points) < 3 or not len(targets) or not (size := diagonal(points)):
-        return
-    own, other = (np.array([x.min(axis=0), x.max(axis=0)], float) for x in (points, targets))
-    gap = np.linalg.norm(np.maximum(0, np.maximum(own[0] - other[1], other[0] - own[1])))
-    ratio = diagonal(targets) / size
-    # In other units one box is a scaled copy of the other, and they may well overlap at the origin.
-    scaled = not 1 / 500 < ratio < 20 and np.abs(other - ratio * own).max() < 0.2 * ratio * size
-    if gap > 2 * size or scaled:
-        bounds = [", ".join(f"{x:.6g}" for x in box.T.ravel()) for box in (own, other)]
-        warn(
-            f"the source's bounds are ({bounds[0]}) and the target's ({bounds[1]}). "
-            "Are they in the same units and coordinate system?"
-        )
+def levelled(points: Floats, targets: Floats) -> Floats:
+    """A nearly flat sheet or curve that the targets lie off, made flat; any other points as they are.
+
+    On a shallow dome, height is a quadratic function of position. A linear drift would take part of a
+    field's curvature for a steep slope across the sheet, and carry that slope out to the targets.
+    """
+    finite, probes = points[finite_rows(points)].astype(float), targets[finite_rows(targets)]
+    if len(finite) < 2 * _SHEET_NEIGHBOURS or not len(probes):
+        return points
+    centre = finite.mean(axis=0)
+    finite -= centre
+    axes = np.linalg.eigh(finite.T @ finite)[1]
+    spreads = np.ptp(finite @ axes, axis=0)
+    thin = spreads < _SHALLOW * spreads.max()
+    along, across = axes[:, ~thin], axes[:, thin & (spreads > 1e-7 * spreads.max())]
+    if not across.size:
+        return points
+    probes = probes[:: max(1, len(probes) // 300)] - centre
+    distances, nearest = KDTree(finite @ along, balanced_tree=False).query(probes @ along, _SHEET_NEIGHBOURS)
+    offsets = finite[nearest] - probes[:, None]
+    # A plane through each target's neighbours: its height is the gap, and its misfit the sheet's roughness.
+    terms = np.dstack([np.ones(nearest.shape), offsets @ along / spreads.max()])
+    planes = np.linalg.pinv(terms) @ (offsets @ across)
+    gap = np.median(np.linalg.norm(planes[:, 0], axis=1))
+    roughness = np.median(np.linalg.norm(terms @ planes - offsets @ across, axis=2).max(axis=1))
+    one_sheet = roughness < 0.1 * np.median(distances[:, -1] - distances[:, 0])
+    if one_sheet and gap > max(3 * roughness, 0.01 * spreads[thin].max()):
+        return centre + (points - centre) @ along @ along.T
+    return points
 
 
 def near(points: Floats, targets: Floats, domain: Domain, distance: float | None) -> Bools:
@@ -53,19 +70,13 @@ def near(points: Floats, targets: Floats, domain: Domain, distance: float | None
     found = finite_rows(targets)
     domain.check_targets(targets[found])
     if distance is not None:
-        points = points[finite_rows(points)].astype(float)
-        found[found] = _within(domain.embed(points), domain.embed(targets[found]), domain.chord(distance))
+        found[found] = Reach.within(domain, points[finite_rows(points)], distance)(targets[found])
     return found
 
 
 def supported(space: Space, points: Floats, targets: Floats) -> Bools:
     """The finite targets at which the kernel of some finite point has not yet vanished."""
-    found, kernel = finite_rows(targets), space.working_kernel
-    if kernel.is_radial and np.isfinite(kernel.support):
-        found[found] = _within(space.frame(points), space.frame(targets[found]), kernel.support * (1 - 1e-9))
+    found = finite_rows(targets)
+    if reach := Reach.of_support(space, points):
+        found[found] = reach(targets[found])
     return found
-
-
-def _within(points: Floats, targets: Floats, distance: float) -> Bools:
-    tree, bound = KDTree(points, balanced_tree=False), distance * (1 + 1e-12) + 1e-150
-    return np.isfinite(tree.query(targets, distance_upper_bound=bound, workers=worker_count())[0])

@@ -8,10 +8,11 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
+from pvrbf.io.named import named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
 from pvrbf.mesh.blocks import Mesh, Sites, leaves, store
-from pvrbf.mesh.route import Request, Route, named_arrays
+from pvrbf.mesh.route import Request, Route
 from pvrbf.model.fields import Estimate
 from pvrbf.runtime.errors import warn
 
@@ -43,7 +44,9 @@ def deliver(
             block.point_data.clear()
         if not pass_cell_data:
             block.cell_data.clear()
-    carried = [_carry(found, route) for found, route in legs]
+    # On a bare cloud, point data and cell data meet in one table, with two power functions.
+    meeting = len(legs) > 1 and any(home == "point" for _, home in Sites(out, "cell").homes())
+    carried = [_carry(found, route, meeting) for found, route in legs]
     for (found, _), arrays in reversed(list(zip(legs, carried, strict=True))):
         sites = Sites(out, found.association)
         for (table, _), part in zip(sites.tables(), sites.split(arrays), strict=True):
@@ -55,23 +58,23 @@ def deliver(
     return out
 
 
-def _carry(found: Samples, route: Route) -> dict[str, NDArray[Any]]:
+def _carry(found: Samples, route: Route, own_powers: bool) -> dict[str, NDArray[Any]]:
     fields = {name: np.asarray(field.values) for name, field in found.fields.items()}
-    estimates = route.carry(fields) if fields else {}
+    estimates = route.carry(fields, route.request.error) if fields else {}
     arrays = {name: estimate.values for name, estimate in estimates.items()}
     known = [np.isfinite(values).any(axis=tuple(range(1, values.ndim))) for values in arrays.values()]
     arrays |= {name: route.choose(np.asarray(field.values)) for name, field in found.labels.items()}
-    errors = _errors(estimates)
+    errors = _errors(estimates, own_powers)
     if taken := sorted(errors.keys() & arrays.keys()):
         warn(f"the error fields replace the source's own {', '.join(taken)}; rename them to keep both.")
     return arrays | errors | {_VALID: np.any(known or [route.reached], axis=0).astype(np.uint8)}
 
 
-def _errors(estimates: dict[str, Estimate]) -> dict[str, Any]:
+def _errors(estimates: dict[str, Estimate], own_powers: bool) -> dict[str, Any]:
     powers = {f"{name}_power": each.power for name, each in estimates.items() if each.power is not None}
     if not powers:
         return {}
-    shared = len(set(map(id, powers.values()))) == 1
+    shared = len(set(map(id, powers.values()))) == 1 and not own_powers
     deviations = {f"{name}_std": each.std for name, each in estimates.items()}
     return deviations | {_POWER: next(iter(powers.values()))} | ({} if shared else powers)
 

@@ -1,4 +1,4 @@
-"""The way from a source's points, or its cell centres, to a target's. The filter and Transfer both take it."""
+"""The way from a source's points or cell centres to a target's, for the filter and for Transfer."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvrbf.geometry.domains import as_domain
-from pvrbf.io.records import Samples
-from pvrbf.mesh.blocks import Mesh, Sites, finite_rows
-from pvrbf.mesh.labels import Ballot, is_label
-from pvrbf.mesh.placement import common_coordinates, near, supported
+from pvrbf.geometry.domains import Euclidean, as_domain
+from pvrbf.geometry.labels import Ballot
+from pvrbf.io.named import with_arrays
+from pvrbf.io.records import Samples, is_label
+from pvrbf.mesh.blocks import Mesh, Sites
+from pvrbf.mesh.densities import Balance
+from pvrbf.mesh.linear import LEAST_DEGREE
+from pvrbf.mesh.placement import common_coordinates, levelled, near, supported
 from pvrbf.model.fields import Estimate, Fields
 from pvrbf.model.inputs import as_columns
 from pvrbf.model.options import Options
-from pvrbf.runtime.arrays import Bools
+from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 
 Arrays = Mapping[str, NDArray[Any]]
-#: Linear fields come back exact.
-LEAST_DEGREE = 1
-_PER_POINT = ("noise", "smoothing", "weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,10 @@ class Request:
     options: Options
     error: bool = False
     max_distance: float | None = None
+    conserve: bool = False
+    #: Whether the geometry is kept for later calls, and whether as a matrix; None decides by the size.
+    keep: bool = False
+    matrix: bool | None = False
 
     def __post_init__(self) -> None:
         if self.max_distance is not None and not isinstance(self.max_distance, Real):
@@ -38,16 +42,27 @@ class Request:
         if self.max_distance is not None and not self.max_distance >= 0:
             raise ValueError(f"max_distance must not be negative, and is {self.max_distance!r}.")
 
+    def carries_loads(self, found: Samples) -> bool:
+        return self.conserve and found.association == "point"
+
 
 class Route:
     """Interpolation, with a new fit for every call."""
 
     def __init__(self, found: Samples, target: Mesh, request: Request) -> None:
         self.request, self.sites = request, Sites(target, found.association)
-        self.options = _resolved(request.options, found)
+        self.options = with_arrays(request.options, found)
+        if self.options.domain is None and found.geographic and found.points.shape[1] == 2:
+            self.options = replace(self.options, domain="sphere")
         self.domain = as_domain(self.options.domain)
         points = np.array(found.points)
         self.points, targets = common_coordinates(points, self.sites.points(), self.domain)
+        if (
+            self.options.degree is None
+            and type(self.domain) is Euclidean
+            and not request.carries_loads(found)
+        ):
+            self.points = levelled(self.points, targets)
         #: Of the targets' coordinates as they came.
         self.precision = targets.dtype
         self.targets = targets.astype(float)
@@ -56,15 +71,36 @@ class Route:
         self.reached = near(self.points, self.targets, self.domain, request.max_distance)
         if self.drift is not None:
             self.reached &= finite_rows(self.drift)
-        self._ballot: tuple[Bools, Bools, Ballot] | None = None
+        self.balance = None
+        if request.conserve and found.association == "cell":
+            self.balance = Balance.between(found, target, self.reached)
+        #: The last fit, for its report; a route that is kept holds on to none.
+        self.fitted: Fields | None = None
+        self._ballot: tuple[Bools, Ballot] | None = None
 
-    def carry(self, fields: Arrays) -> dict[str, Estimate]:
+    def within_reach(self) -> Floats:
+        """The targets, with NaN for those that are to get no value."""
+        return np.where(self.reached[:, None], self.targets, np.nan)
+
+    def valid(self) -> Bools:
+        return self.reached.copy()
+
+    def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
+        estimates = self._interpolate(fields, error)
+        if self.balance:
+            for name, estimate in estimates.items():
+                estimate.values[...] += self.balance.shift(np.ma.filled(fields[name], 0), estimate.values)
+        return estimates
+
+    def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         fitted = self._fit(fields)
-        if self.request.error:
+        if not self.request.keep:
+            self.fitted = fitted
+        if error:
             fitted = fitted.planned_for(int(self.reached.sum()))
-        targets = np.where(self.reached[:, None], self.targets, np.nan)
-        estimates = fitted(targets, self.request.error, self.drift)
+        targets = self.within_reach()
+        estimates = fitted(targets, error, self.drift)
         for group in fitted.groups:
             fit = group.model._parts[0].fit
             used = fit.data.observed.locations
@@ -87,33 +123,9 @@ class Route:
         if rows.any():
             if self._ballot is None or not np.array_equal(rows, self._ballot[0]):
                 embedded = map(self.domain.embed, (self.points[rows].astype(float), self.targets[placed]))
-                self._ballot = rows, placed, Ballot(*embedded)
-            winners[placed], labels = self._ballot[2].winners(labels[rows]), labels[rows]
+                self._ballot = rows, Ballot(*embedded)
+            winners[placed], labels = self._ballot[1].winners(labels[rows]), labels[rows]
         chosen = labels[winners]
         if chosen.dtype.kind == "f":
             chosen[~self.reached] = np.nan
         return chosen
-
-
-def named_arrays(options: Options) -> set[str]:
-    """The source's arrays that serve as options."""
-    given = (*options.drift, *(getattr(options, name) for name in _PER_POINT))
-    return {entry for entry in given if isinstance(entry, str)}
-
-
-def _resolved(options: Options, found: Samples) -> Options:
-    """With the source's arrays for their names, and the sphere for longitudes and latitudes."""
-    if not all(callable(entry) or isinstance(entry, str) for entry in options.drift):
-        raise TypeError("between meshes, drift= takes functions of the points, or names of arrays on both.")
-    changes: dict[str, Any] = {
-        "drift": [np.array(found.column(e).values) if isinstance(e, str) else e for e in options.drift]
-    }
-    for name in _PER_POINT:
-        given = getattr(options, name)
-        if isinstance(given, str) and not options.is_auto(name):
-            changes[name] = np.array(found.column(given).values)
-        elif np.ndim(given) and found.rows is not None and len(given) > len(found.rows):
-            changes[name] = np.asarray(given)[found.rows]
-    if options.domain is None and found.geographic and found.points.shape[1] == 2:
-        changes["domain"] = "sphere"
-    return replace(options, **changes)

@@ -1,4 +1,4 @@
-"""Array types, as annotations name them."""
+"""Array types, as annotations name them, and two questions that every layer asks of points."""
 
 from typing import Any
 
@@ -8,3 +8,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+
+def finite_rows(table: NDArray[Any]) -> Bools:
+    return np.isfinite(table).all(axis=tuple(range(1, table.ndim)))
+
+
+def diagonal(points: Floats) -> float:
+    """Of the bounding box of finite points."""
+    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0

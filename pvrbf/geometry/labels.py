@@ -11,21 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from pvrbf.runtime.arrays import Bools, Floats, Ints
+from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans, worker_count
 
 _VOTERS = 24
-
-
-def is_label(values: NDArray[Any]) -> Bools:
-    """False where a row is missing: NaN, NaT or None."""
-    if values.dtype.kind == "O":
-        import pandas as pd
-
-        missing = pd.isna(values)
-    else:
-        missing = values != values
-    return ~missing.any(axis=tuple(range(1, values.ndim)))
 
 
 class Ballot:

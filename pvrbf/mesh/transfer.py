@@ -1,0 +1,214 @@
+"""The filter with its geometry worked out once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from scipy.sparse.linalg import LinearOperator
+
+from pvrbf.io.axes import Coords
+from pvrbf.io.meshes import is_bookkeeping, merged
+from pvrbf.io.records import Samples
+from pvrbf.io.sources import Names, as_dataset, samples
+from pvrbf.mesh.blocks import Association, cell_dimension, cloud_of, scattered
+from pvrbf.mesh.linear_routes import KeptRoute, LinearRoute, plan
+from pvrbf.mesh.results import deliver, selected
+from pvrbf.mesh.route import Request, Route
+from pvrbf.model.inputs import Layout
+from pvrbf.model.options import Options
+from pvrbf.model.report import Report
+from pvrbf.runtime.arrays import Bools, Floats, Ints
+from pvrbf.runtime.threads import running
+
+# An array that makes a bare mesh yield its points or its cell centres.
+_MARK = "pvrbf_sites"
+
+
+class Transfer(LinearOperator):
+    """A map from one mesh to another: built once, and applied to many fields.
+
+    It gives what `interpolate` gives, and pickles. As a SciPy `LinearOperator` of shape (m, n) it has
+    ``transfer @ values`` and ``transfer.T @ loads``; there the rows of targets out of reach are zero.
+
+    Parameters
+    ----------
+    source, target
+        As in `interpolate`, or arrays of points with up to three coordinates. Later changes to them have
+        no effect.
+    association
+        Whether to prepare for "point" or "cell" data; by default for cells if the source holds only cell
+        data. The other kind is prepared when it first comes. The operator is that of this kind.
+    matrix
+        Whether to store the map as a dense matrix, which is slow to build and fastest to apply. By default
+        it is stored where it takes at most half a gigabyte.
+    error, max_distance, conserve, categorical, coords, pass_point_data, pass_cell_data, **model_options
+        As in `interpolate`. Options that are chosen from the values, and values with gaps, need a new fit
+        at every call.
+
+    Examples
+    --------
+    >>> import numpy as np, pyvista as pv, pvrbf
+    >>> fluid, solid = pv.Icosphere(nsub=3), pv.Icosphere(nsub=1)
+    >>> loads = pvrbf.Transfer(fluid, solid, conserve=True)
+    >>> loads(np.ones((fluid.n_points, 3))).sum(axis=0).round(8)
+    array([642., 642., 642.])
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        target: Any,
+        *,
+        association: Association | None = None,
+        matrix: bool | None = None,
+        error: bool = False,
+        max_distance: float | None = None,
+        conserve: bool = False,
+        categorical: Names = None,
+        coords: Coords = None,
+        pass_point_data: bool = True,
+        pass_cell_data: bool = True,
+        **model_options: Any,
+    ) -> None:
+        options = Options.parse(model_options)
+        self._request = Request(options, error, max_distance, conserve, keep=True, matrix=matrix)
+        self._categorical, self._coords, self._passes = categorical, coords, (pass_point_data, pass_cell_data)
+        whole = _dataset(source, coords)
+        self._source = (merged(whole) if isinstance(whole, pv.MultiBlock) else whole).copy()
+        self._target = _dataset(target, None).copy()
+        self._routes: dict[Association, tuple[Route, Ints | None]] = {}
+        if association is None:
+            held = [
+                not all(map(is_bookkeeping, each))
+                for each in (self._source.point_data, self._source.cell_data)
+            ]
+            association = "cell" if held == [False, True] else "point"
+        if association not in ("point", "cell"):
+            raise ValueError(f"association must be 'point' or 'cell', not {association!r}.")
+        self.association = association
+        with self._running():
+            route = self._route(association)[0]
+        super().__init__(float, (len(route.targets), self._count(association)))
+
+    def __call__(self, values: Any, scalars: Names = None) -> Any:
+        """An array (m, ...) from an array (n, ...); or from a dataset, the target with the arrays `scalars`.
+
+        A dataset needs the source's points and cells, in their order; its own coordinates are not used.
+        """
+        with self._running():
+            if isinstance(values, np.ndarray | list | tuple):
+                return self._on_array(np.asanyarray(values))
+            groups = selected(values, scalars, self._categorical, self._request, self._coords)
+            return deliver(self._target, [self._leg(found) for found in groups], *self._passes)
+
+    @property
+    def valid(self) -> Bools:
+        """The targets (m,) that the data reach."""
+        return self._route(self.association)[0].valid()
+
+    @property
+    def power(self) -> Floats:
+        """The power function (m,) at the targets."""
+        route = self._linear()
+        if not isinstance(route, KeptRoute):
+            raise ValueError("loads are shared out, not estimated, and have no power function.")
+        with self._running():
+            return route.power.copy()
+
+    @property
+    def report(self) -> Report:
+        """The kernel and solver, and the points that were merged or dropped."""
+        return self._linear().map.report
+
+    def __repr__(self) -> str:
+        kind = "conservative " * self._request.conserve
+        return f"<{kind}pvrbf.Transfer from {self.shape[1]:,} to {self.shape[0]:,} {self.association}s>"
+
+    def _running(self) -> Any:
+        return running(self._request.options.workers, self._request.options.progress_bar)
+
+    def _count(self, association: Association) -> int:
+        return self._source.n_cells if association == "cell" else self._source.n_points
+
+    def _route(self, association: Association) -> tuple[Route, Ints | None]:
+        """The route, and which of the source's points or cells are data."""
+        if association not in self._routes:
+            if not self._count(association):
+                raise ValueError(f"the source has no {association}s.")
+            mesh = self._source.copy()
+            (mesh.cell_data if association == "cell" else mesh.point_data)[_MARK] = 0.0
+            (found,) = samples(mesh, _MARK)
+            self._routes[association] = plan(found, self._target, self._request), found.rows
+        return self._routes[association]
+
+    def _on_array(self, values: Any) -> Any:
+        other: Association = (
+            "point" if self.association == "cell" or not cell_dimension(self._source) else "cell"
+        )
+        fitting = [each for each in (self.association, other) if values.shape[:1] == (self._count(each),)]
+        if not fitting:
+            raise self._wrong_length(f"values of shape {values.shape}")
+        route, rows = self._route(fitting[0])
+        values = values if rows is None else values[rows]
+        if values.dtype.kind not in "iufc":
+            return route.choose(values)
+        return route.carry({"values": values}, error=False)["values"].values
+
+    def _leg(self, found: Samples) -> tuple[Samples, Route]:
+        """The arrays of a dataset, with a row for each point of the route."""
+        mesh = found.dataset
+        count = (
+            len(found.points)
+            if mesh is None
+            else mesh.n_cells
+            if found.association == "cell"
+            else mesh.n_points
+        )
+        if count != self._count(found.association):
+            raise self._wrong_length(f"a dataset with {count:,} {found.association}s")
+        route, rows = self._route(found.association)
+        if not np.array_equal(np.array(found.rows), np.array(rows)):
+            raise ValueError(
+                f"other {found.association}s are blanked here than in the transfer's source. "
+                "Build a new one, or mark missing values with NaN."
+            )
+        return found, route
+
+    def _wrong_length(self, given: str) -> ValueError:
+        cells = f" and {self._source.n_cells:,} cells" if cell_dimension(self._source) else ""
+        return ValueError(
+            f"the source has {self._source.n_points:,} points{cells}, but the transfer got {given}."
+        )
+
+    def _linear(self) -> LinearRoute:
+        if not isinstance(route := self._route(self.association)[0], LinearRoute):
+            raise ValueError(
+                "with options that are chosen from the values, centres or solver='multilevel', each field "
+                "has its own fit. For one linear map, give the options from the report of a fit."
+            )
+        return route
+
+    def _matmat(self, values: Any) -> Any:
+        rows = self._route(self.association)[1]
+        return self._multiply(self._linear().product, values if rows is None else values[rows])
+
+    def _rmatmat(self, loads: Any) -> Any:
+        part, rows = self._multiply(self._linear().transposed, loads), self._route(self.association)[1]
+        return part if rows is None else scattered(part, rows, self.shape[1], 0)
+
+    def _rmatvec(self, loads: Any) -> Any:
+        return self._rmatmat(loads.reshape(-1, 1))
+
+    def _multiply(self, product: Callable[[Floats], Floats], given: Any) -> Any:
+        layout, table = Layout.flatten(given, len(given))
+        if not np.isfinite(table).all():
+            raise ValueError("the operator takes finite values; call transfer(values) for those with gaps.")
+        with self._running():
+            return layout.restore(product(table))
+
+
+def _dataset(given: Any, coords: Coords) -> Any:
+    return (
+        cloud_of(given) if isinstance(given, np.ndarray | list | tuple) else as_dataset(given, coords=coords)
+    )
