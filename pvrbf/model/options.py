@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal
@@ -66,7 +67,7 @@ class Options:
     centres
         Points, or how many to choose, for a least-squares fit on fewer centres than observations.
     weights
-        The observations' weights in that least-squares fit.
+        The observations' weights in that least-squares fit, or a function of the points that gives them.
     workers
         The number of threads; all usable cores by default.
     progress_bar
@@ -92,10 +93,12 @@ class Options:
     progress_bar: bool = _option(False, "show progress")
 
     @classmethod
-    def parse(cls, given: dict[str, Any]) -> Options:
+    def parse(cls, given: dict[str, Any], others: Sequence[str] = ()) -> Options:
+        """`others` are the caller's own keywords, of which an unknown one may be a misspelling."""
         names = [option.name for option in fields(cls)]
         for name in given.keys() - names:
-            raise TypeError(f"unknown option {name!r}. {_ELSEWHERE.get(name) or suggest(name, names)}")
+            hint = _ELSEWHERE.get(name) or suggest(name, [*others, *names])
+            raise TypeError(f"unknown option {name!r}. {hint}")
         return cls(**given)
 
     def __post_init__(self) -> None:

@@ -3,7 +3,9 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from types import FrameType, ModuleType
 
@@ -24,13 +26,33 @@ class SolveError(RuntimeError):
     """The equations could not be solved to the tolerance."""
 
 
+_expected: ContextVar[tuple[str, ...]] = ContextVar("expected", default=())
+
+
+@contextmanager
+def expecting(*phrases: str) -> Iterator[None]:
+    """Withhold our warnings that contain a phrase ("" for all). Unlike a filter, this is safe in threads."""
+    token = _expected.set((*_expected.get(), *phrases))
+    try:
+        yield
+    finally:
+        _expected.reset(token)
+
+
 def warn(message: str, category: type[RBFWarning] = DataWarning) -> None:
     """Warn at the line of the first caller outside this package."""
+    if any(phrase in message for phrase in _expected.get()):
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pvrbf", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def expected() -> tuple[str, ...]:
+    """The phrases in force, for work that is put off until later."""
+    return _expected.get()
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:
