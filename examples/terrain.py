@@ -86,9 +86,8 @@ def main() -> None:
 
     terrain = true_terrain()
     cloud, unseen = survey(terrain)
-    print(
-        f"{SAMPLES:,} of {terrain.size:,} heights are known, from {cloud['height'].min():.0f} to {cloud['height'].max():.0f} m"
-    )
+    low, high = cloud.get_data_range("height")
+    print(f"{SAMPLES:,} of {terrain.size:,} heights are known, from {low:.0f} to {high:.0f} m")
 
     mesh = pv.RectilinearGrid(terrain.x.values, terrain.y.values).cast_to_structured_grid()
     mesh = mesh.rbf_interpolate(cloud, "height", error=True)

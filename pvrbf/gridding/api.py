@@ -11,8 +11,9 @@ from pvrbf.gridding import assembly, jobs
 from pvrbf.gridding.batches import Batch
 from pvrbf.gridding.dataset import stack_sizes, to_dataset
 from pvrbf.gridding.labels import Nearest
-from pvrbf.gridding.selection import batched, named_columns, selected, with_columns
+from pvrbf.gridding.selection import batched, named_columns, selected, unread, with_columns
 from pvrbf.gridding.setting import Request, Setting
+from pvrbf.gridding.tiles import tiled_source
 from pvrbf.gridding.vectors import as_pairs
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
@@ -37,6 +38,7 @@ def grid(
     categorical: Any = None,
     transfinite: bool | float = False,
     chunks: Any = None,
+    tiles: bool | int | None = None,
     **model_options: Any,
 ) -> xr.Dataset:
     """Interpolate scattered or gridded data onto a grid, with a model chosen from the data.
@@ -83,6 +85,9 @@ def grid(
         True, or a tolerance, to honour the source's lines and faces all along them.
     chunks
         Return Dask arrays, computed on demand: "auto", a length, or a length for each dimension by name.
+    tiles
+        Fit overlapping tiles with Dask and blend them: True, or the points in a tile. That is the default
+        for a Dask DataFrame, a folder of Parquet files, or one of more than five million rows.
     **model_options
         See `pvrbf.Options`. `kernel` is "auto" here; None gives the plain spline. `noise`, `weights` and
         `drift` may name columns, and `like` then holds the drift at the nodes.
@@ -106,7 +111,7 @@ def grid(
     """
     request = Request(coords, spacing, shape, region, like, crs, source_crs, max_distance, mask)
     return grid_and_models(
-        source, scalars, request, error, vectors, categorical, transfinite, chunks, **model_options
+        source, scalars, request, error, vectors, categorical, transfinite, chunks, tiles, **model_options
     )[0]
 
 
@@ -119,11 +124,24 @@ def grid_and_models(
     categorical: Any = None,
     transfinite: bool | float = False,
     chunks: Any = None,
+    tiles: bool | int | None = None,
     **model_options: Any,
 ) -> tuple[xr.Dataset, dict[str, Interpolant | None]]:
     """The grid, and for each field the model whose columns hold it; None if it has no values."""
-    options, pairs = Options.parse({"kernel": "auto", **model_options}), as_pairs(vectors)
+    options, pairs = (
+        Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ())),
+        as_pairs(vectors),
+    )
     with running(options.workers, options.progress_bar):
+        if tiled := tiled_source(source, tiles):
+            from pvrbf.gridding.tiles.api import grid_by_tiles
+
+            if categorical or transfinite:
+                raise ValueError(
+                    "tiles blend numbers at points, so they take no categorical= or transfinite=."
+                )
+            return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks)
+        source = source if chunks is None else unread(source, request.coords, chunks)
         groups = selected(source, scalars, request.coords, categorical, pairs, options, error)
         whole = (
             replace(groups[0], points=np.vstack([found.points for found in groups]))

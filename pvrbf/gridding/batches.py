@@ -1,8 +1,8 @@
 """Fields that are fitted together, and the surface that the fit gives."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,12 @@ from pvrbf.gridding.reference import GLOBE
 from pvrbf.gridding.setting import Placement
 from pvrbf.gridding.vectors import Pair, Tangents, lifted, lowered, lowered_std
 from pvrbf.model.fields import Estimate, Fields
+from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
+from pvrbf.model.reach import Reach
 from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.runtime.errors import expecting
+from pvrbf.runtime.threads import running
 
 Arrays = Mapping[str, NDArray[Any]]
 #: How many slices of a stack its model is chosen from.
@@ -41,11 +45,13 @@ class Batch:
     sliced: frozenset[str] = frozenset()
 
     def tables(self, values: Arrays) -> dict[str, Any]:
-        """Each member's values (n, ...), with a last axis for a pair's components."""
-        return {
-            key: np.stack([values[name] for name in names], axis=-1) if names[1:] else values[names[0]]
-            for key, names in self.members.items()
-        }
+        """Each member's values (n, ...). A pair's components lie along a last axis, and share their gaps."""
+        tables = {key: values[names[0]] for key, names in self.members.items()}
+        for key, names in self.members.items():
+            if names[1:]:
+                pair = np.stack([values[name] for name in names], axis=-1)
+                tables[key] = np.where(np.isfinite(pair).all(axis=-1, keepdims=True), pair, np.nan)
+        return tables
 
     def present(self, values: Arrays) -> dict[str, Bools]:
         """Where each member has a value (n, slices)."""
@@ -64,24 +70,33 @@ class Batch:
             tables |= {key: lifted(tangents.basis(lonlat), tables[key]) for key in pairs}
         fields = Fields.fit(placement.located(self.points, placement.model), tables, self.options)
         fields = fields.planned_for(self.nodes) if self.error else fields
-        return Fitted(replace(self, points=self.points[:0]), fields, tangents, self._covers(values))
+        return Fitted(replace(self, points=self.points[:0]), fields, tangents, self._covers(values, fields))
 
-    def fit_slab(self, values: Arrays) -> Any:
-        """A surface for any part of a stack, also for one without values."""
-        return self.fit(values) if any(held.any() for held in self.present(values).values()) else _nothing
+    def fit_slab(self, values: Arrays, known: tuple[str, ...]) -> Any:
+        """A surface for any part of a stack, also for one without values. `known` warnings are withheld."""
+        with expecting(*known), running(self.options.workers or 1):
+            return self.fit(values) if any(held.any() for held in self.present(values).values()) else _nothing
 
-    def _covers(self, values: Arrays) -> list["Cover"]:
-        """One for each pattern of gaps, since a point without a value keeps no node alive."""
+    def _covers(self, values: Arrays, fields: Fields) -> list["Cover"]:
+        """One for each model and pattern of gaps, since a point without a value keeps no node alive."""
         places = self.placement.located(self.points, self.placement.grid)
         usable = np.isfinite(places).all(axis=1)
-        covers: dict[bytes, Cover] = {}
-        for key, present in self.present(values).items() if self.mask.follows_data else ():
+        covers: dict[object, Cover] = {}
+        for key, present in self.present(values).items():
             for column, rows in enumerate(present.T & usable):
-                if rows.any():
-                    if (pattern := np.packbits(rows).tobytes()) not in covers:
-                        covers[pattern] = Cover(self.mask.around(places[rows]), {})
-                    covers[pattern].slices.setdefault(key, []).append(column)
-        return list(covers.values())
+                if (model := fields.model(key)) is not None and rows.any():
+                    if (kind := (np.packbits(rows).tobytes(), model)) not in covers:
+                        covers[kind] = Cover(
+                            [*self.mask.around(places[rows]), *self._support(model, rows)], {}
+                        )
+                    covers[kind].slices.setdefault(key, []).append(column)
+        return list(covers.values()) if any(cover.tests for cover in covers.values()) else []
+
+    def _support(self, model: Interpolant, rows: Bools) -> list[Test]:
+        """Beyond every compact support a model gives only its drift, which is no estimate."""
+        grid, own = self.placement.grid, self.placement.model
+        reach = Reach.of_support(model._parts[0].fit.space, self.placement.located(self.points[rows], own))
+        return [] if reach is None else [partial(_is_reached, reach, partial(grid.to, own))]
 
     def piloted(self, values: Arrays) -> tuple["Batch", Fields]:
         """The batch with one model for all slices, chosen from a few of them; and the fit of those."""
@@ -91,7 +106,7 @@ class Batch:
             sample = self._sample(values, np.flatnonzero(np.asarray(counts)))
         present = np.vstack(list(self.present(sample).values()))
         alike = (present == present[:, [present.sum(axis=0).argmax()]]).all(axis=0)
-        with warnings.catch_warnings(action="ignore"):  # the fits that count give them all
+        with expecting(""):  # the fits that count give them all
             fields = self.fit({name: stack[:, alike] for name, stack in sample.items()}).fields
         if not self.options.depends_on_values:
             return self, fields
@@ -122,6 +137,12 @@ class Batch:
 
 def gaps_differ(present: Bools) -> bool:
     return bool((present != present[:, :1]).any())
+
+
+def _is_reached(reach: Reach, move: Callable[[Floats], Floats], points: Floats) -> Bools:
+    reached = np.isfinite(moved := move(points)).all(axis=1)
+    reached[reached] = reach(moved[reached])
+    return reached
 
 
 def _nothing(grid: Grid) -> Arrays:

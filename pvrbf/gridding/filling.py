@@ -1,6 +1,5 @@
 """Gap filling: a grid onto its own nodes, of which only the missing values are taken."""
 
-import warnings
 from typing import Any
 
 import xarray as xr
@@ -8,7 +7,7 @@ import xarray as xr
 from pvrbf.gridding.api import grid
 from pvrbf.gridding.like import as_template
 from pvrbf.io.frames import xarray_axes
-from pvrbf.runtime.errors import DataWarning
+from pvrbf.runtime.errors import expecting
 
 
 def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
@@ -18,8 +17,7 @@ def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
     axes = xarray_axes(own, options.get("coords"))
     if not options.get("error") and options.get("mask") is None and options.get("chunks") is None:
         options["mask"] = _gaps(own, {dim for name in axes for dim in own[name].dims})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* points have NaN, infinite or masked values", DataWarning)
+    with expecting("points have NaN, infinite or masked values"):
         found = grid(own, like=own, **{"coords": axes, **options})
     result = own.copy()
     for name, array in found.items():

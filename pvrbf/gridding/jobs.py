@@ -15,6 +15,7 @@ from pvrbf.gridding.nodes import Grid, Window
 from pvrbf.io.records import Field
 from pvrbf.model.fields import Fields
 from pvrbf.model.interpolant import Interpolant
+from pvrbf.runtime.errors import expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,9 @@ class Job:
 
         @cache
         def fitted(index: tuple[int, ...]) -> Any:
-            return dask.delayed(Batch.fit_slab)(batch, {name: parts[index] for name, parts in slabs.items()})
+            return dask.delayed(Batch.fit_slab)(
+                batch, {name: parts[index] for name, parts in slabs.items()}, expected()
+            )
 
         def surface_of(slab: Window, _: Window) -> Any:
             return fitted(

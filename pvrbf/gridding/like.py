@@ -47,14 +47,16 @@ def _from_points(like: Any, coords: Any) -> xr.Dataset:
         if (values := np.asarray(found.column(name).values)).ndim == 1
     }
     template = xr.Dataset(arrays, attrs={"crs": found.crs} if found.crs else {}).set_coords(found.axes)
-    for name in found.axes if len(shape) == 3 else ():
+    if len(shape) != 3:
+        return template
+    template = template.squeeze()
+    for name in found.axes:
         axis = template[name].variable
         fixed = {dim: 0 for dim in axis.dims if (axis == axis.isel({dim: 0})).all()}
         template = template.assign_coords({name: axis.isel(fixed)})
-    template = template.squeeze([dim for dim in dims if len(shape) == 3 and template.sizes[dim] == 1])
-    spans = [template[name].dims for name in found.axes if template[name].dims]
-    if len(shape) == 3 and all(len(span) == 1 for span in spans) and len(set(spans)) == len(spans):
-        return template.swap_dims({template[n].dims[0]: n for n in found.axes if template[n].dims})
+    spans = {template[name].dims: name for name in found.axes if template[name].dims}
+    if sorted(spans) == sorted((dim,) for dim in template.dims):
+        return template.swap_dims({dim: name for (dim,), name in spans.items()})
     return template
 
 

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
 from pvrbf.geometry.domains import Domain, Sphere
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import Reference
 from pvrbf.model.inputs import as_numbers
+from pvrbf.model.reach import Reach
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.errors import require, warn
-from pvrbf.runtime.threads import spans, worker_count
+from pvrbf.runtime.threads import spans
 
 #: Whether each of some finite points (m, d), in the grid's coordinates, passes.
 Test = Callable[[Floats], Bools]
@@ -39,10 +40,6 @@ class Mask:
     #: Each is a list of rings (k, 2): an outline and its holes.
     polygons: Sequence[Sequence[Floats]] = ()
 
-    @property
-    def follows_data(self) -> bool:
-        return self.hull or self.max_distance is not None
-
     def outlined(self, grid: Grid, points: Floats) -> Bools:
         """Which of the grid's points are wanted, wherever the data lie."""
         kept = np.isfinite(points).all(axis=1)
@@ -54,15 +51,18 @@ class Mask:
 
     def around(self, data: Floats) -> list[Test]:
         """The tests that depend on where a field has values: at the finite points `data`."""
-        embedded, tests = self.domain.embed(data.astype(float)), []
+        tests: list[Test] = []
         if self.max_distance is not None:
-            reach = self.domain.chord(self.max_distance) * (1 + _SLACK)
-            tests.append(partial(_is_near, self.domain, KDTree(embedded, balanced_tree=False), reach))
+            tests.append(Reach.within(self.domain, data, self.max_distance))
         if self.hull:
             on_sphere = isinstance(self.domain, Sphere)
-            planes = _great_circles(embedded) if on_sphere else _faces(data.astype(float))
+            planes = (
+                _great_circles(self.domain.embed(data.astype(float)))
+                if on_sphere
+                else _faces(data.astype(float))
+            )
             tests.append(partial(_is_behind, self.domain if on_sphere else Domain(), planes))
-        return list(tests)
+        return tests
 
 
 def masked(grid: Grid, domain: Domain, max_distance: Any, mask: Any) -> tuple[Grid, Mask]:
@@ -154,12 +154,6 @@ def _in_polygons(polygons: Sequence[Sequence[Floats]], points: Floats, geographi
         inside[band] |= odd
     inside[order] = inside.copy()
     return inside
-
-
-def _is_near(domain: Domain, tree: KDTree, reach: float, points: Floats) -> Bools:
-    return np.isfinite(
-        tree.query(domain.embed(points), 1, distance_upper_bound=reach, workers=worker_count())[0]
-    )
 
 
 def _is_behind(domain: Domain, planes: Floats, points: Floats) -> Bools:

@@ -5,12 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pvrbf.gridding.dataset import POWER
+from pvrbf.gridding.like import as_template
 from pvrbf.gridding.vectors import Pair
+from pvrbf.io.frames import xarray_axes
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
 from pvrbf.model.options import Options
+from pvrbf.runtime.errors import require
 
 Members = dict[str, tuple[str] | Pair]
 
@@ -40,6 +44,25 @@ def with_columns(options: Options, found: Samples) -> Options:
     given = named_columns(options)
     drift = tuple(map(column, dict.fromkeys(given.pop("drift", ()))))
     return replace(options, drift=drift, **{option: column(name) for option, name in given.items()})
+
+
+def unread(source: Any, coords: Any, chunks: Any) -> Any:
+    """An xarray source with its stacks as Dask arrays, so that a file is read slab by slab."""
+    if not isinstance(source, xr.Dataset | xr.DataArray):
+        return source
+    require("dask.array", "dask", "chunks=")
+    dataset, given = as_template(source, ()), chunks if isinstance(chunks, Mapping) else {}
+    spatial = {dim for name in xarray_axes(dataset, coords) for dim in dataset[name].dims}
+    return dataset.assign(
+        {
+            name: array.variable.chunk({d: -1 if d in spatial else given.get(d, "auto") for d in array.dims})
+            for name, array in dataset.items()
+            if spatial < set(array.dims)
+            and array.dtype.kind in "iufc"
+            and "source" in array.encoding
+            and not array.chunks
+        }
+    )
 
 
 def selected(

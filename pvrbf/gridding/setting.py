@@ -16,8 +16,8 @@ from pvrbf.gridding.regular import axes_asked, data_bounds, fills_a_volume, regu
 from pvrbf.io.axes import role_of
 from pvrbf.io.records import Samples
 from pvrbf.model.options import Options
+from pvrbf.model.reach import warn_if_apart
 from pvrbf.runtime.arrays import Floats
-from pvrbf.runtime.errors import warn
 
 #: Data that reach further from their middle, in degrees, are torn or stretched too much by a map.
 _WIDEST_ON_A_MAP = 60
@@ -105,7 +105,7 @@ class Setting:
             )
         else:
             grid = template_grid(template, (axes or ())[:dimension], reference, drift)
-        _check_overlap(grid, bounds, domain)
+        _check_overlap(grid, places, domain)
         model = reference if not on_sphere or reference.geographic else source if source.geographic else GLOBE
         ruler = domain if model == reference else Domain()
         grid, mask = masked(grid, ruler, request.max_distance, request.mask)
@@ -169,15 +169,9 @@ def _names(found: Samples, names: Sequence[str], source: Reference, reference: R
     ]
 
 
-def _check_overlap(grid: Grid, bounds: Floats, domain: Domain) -> None:
-    nodes = grid.bounds()
+def _check_overlap(grid: Grid, places: Floats, domain: Domain) -> None:
+    corners = grid.bounds()
     if grid.reference.geographic:
-        Sphere().check_targets(np.nan_to_num(nodes[:, :2]))
+        Sphere().check_targets(np.nan_to_num(corners[:, :2]))
     if type(domain) is Domain:
-        gap = np.linalg.norm(np.maximum(0, np.maximum(nodes[0] - bounds[1], bounds[0] - nodes[1])))
-        if gap > np.linalg.norm(np.ptp(bounds, axis=0)) > 0:
-            ours, theirs = (", ".join(f"{end:.6g}" for end in ends.T.ravel()) for ends in (bounds, nodes))
-            warn(
-                f"the grid ({theirs}) is far from the data ({ours}). Are they in other units or another CRS? "
-                "crs= and source_crs= name theirs."
-            )
+        warn_if_apart(*(points[np.isfinite(points).all(axis=1)] for points in (places, corners)))

@@ -41,7 +41,7 @@ class Tangents:
 
 def lifted(basis: Floats, components: Floats) -> Floats:
     """Cartesian vectors (n, ..., 3) from east and north (n, ..., 2)."""
-    return np.einsum("n...k,nkc->n...c", np.where(np.isfinite(components), components, np.nan), basis)
+    return np.einsum("n...k,nkc->n...c", components, basis)
 
 
 def lowered(basis: Floats, vectors: Floats) -> Floats:
