@@ -1,0 +1,150 @@
+"""Surfaces from points sampled on known meshes, beside MeshLab's screened Poisson at depth 8.
+
+The error is the mean two-way distance to the true surface, whose bounding box has a unit diagonal.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pyvista as pv
+
+import pvrbf
+from benchmarks.harness import DATA, header, measure, row, timed
+from pvrbf.runtime.arrays import Floats
+
+BUNNY = DATA / "scans" / "bunny.ply"
+
+
+def bunny() -> pv.PolyData:
+    """The Stanford bunny, with the holes in its base closed."""
+    mesh = pv.read(BUNNY).clean()
+    corners, faces = [np.asarray(mesh.points)], [mesh.regular_faces]
+    edges = np.column_stack([faces[0].ravel(), np.roll(faces[0], -1, axis=1).ravel()]).tolist()
+    rims = dict({(b, a) for a, b in edges} - set(map(tuple, edges)))
+    while rims:
+        rim = [min(rims)]
+        while rim[-1] in rims:
+            rim.append(rims.pop(rim[-1]))
+        faces.append(
+            np.column_stack([rim[:-1], rim[1:], np.full(len(rim) - 1, mesh.n_points + len(corners) - 1)])
+        )
+        corners.append(corners[0][rim].mean(axis=0))
+    return pv.PolyData.from_regular_faces(np.vstack(corners), np.vstack(faces))
+
+
+def torus() -> pv.PolyData:
+    around, across = np.meshgrid(np.linspace(0, 2 * np.pi, 401), np.linspace(0, 2 * np.pi, 161))
+    radius = 1 + 0.3 * np.cos(across)
+    sheet = pv.StructuredGrid(radius * np.cos(around), radius * np.sin(around), 0.3 * np.sin(across))
+    return sheet.extract_surface(algorithm=None).clean(tolerance=1e-9).triangulate()
+
+
+def limbs() -> pv.PolyData:
+    """A ball with six thin legs and a thin fin."""
+    grid = pv.ImageData(dimensions=(161,) * 3, spacing=(0.0125,) * 3, origin=(-1.003,) * 3)
+    points = np.asarray(grid.points)
+    parts = [np.linalg.norm(points, axis=1) - 0.3]
+    for angle in np.arange(6) * np.pi / 3:
+        leg = np.array([0.8 * np.cos(angle), 0.8 * np.sin(angle), -0.4])
+        along = np.clip(points @ leg / (leg @ leg), 0, 1)
+        parts.append(np.linalg.norm(points - along[:, None] * leg, axis=1) - 0.035)
+    beyond_disc = np.maximum(np.hypot(points[:, 0], points[:, 2] - 0.45) - 0.3, 0)
+    parts.append(np.hypot(beyond_disc, points[:, 1]) - 0.025)
+    return grid.contour([0.0], -np.log(np.exp(-60 * np.array(parts)).sum(axis=0)) / 60)
+
+
+SHAPES: dict[str, Callable[[], pv.PolyData]] = {"bunny": bunny, "torus": torus, "thin limbs": limbs}
+
+
+@cache
+def truth(shape: str) -> pv.PolyData:
+    mesh = SHAPES[shape]()
+    mesh.points = (np.asarray(mesh.points, float) - mesh.center) / mesh.length
+    return mesh.compute_normals(auto_orient_normals=True)
+
+
+def sample(mesh: pv.PolyData, count: int, noise: float = 0.0, seed: int = 0) -> tuple[Floats, Floats]:
+    """Points at random on the faces, moved by Gaussian noise on each axis, and their faces' normals."""
+    rng = np.random.default_rng(seed)
+    corners = np.asarray(mesh.points, float)[mesh.regular_faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas = np.linalg.norm(normals, axis=1)
+    face = rng.choice(len(areas), count, p=areas / areas.sum())
+    points = np.einsum("nc,ncd->nd", rng.dirichlet([1, 1, 1], count), corners[face])
+    return points + rng.normal(0, noise, points.shape), normals[face] / areas[face, None]
+
+
+def distance(first: pv.PolyData, second: pv.PolyData, count: int = 10_000) -> float:
+    """The mean distance from points on each surface to the faces of the other."""
+    means = []
+    for source, target in (first, second), (second, first):
+        probes = sample(source, count, seed=1)[0]
+        closest = target.find_closest_cell(probes, return_closest_point=True)[1]
+        means.append(np.linalg.norm(closest - probes, axis=1).mean())
+    return float(np.mean(means))
+
+
+def topology(mesh: pv.PolyData) -> str:
+    """The number of parts and the total genus of a closed mesh."""
+    if mesh.n_open_edges:
+        return "open"
+    parts = int(mesh.connectivity()["RegionId"].max()) + 1
+    return f"{parts}, {parts - (mesh.n_points - mesh.n_cells // 2) // 2}"
+
+
+def ours(points: Floats, normals: Floats | None) -> pv.PolyData:
+    pvrbf.reconstruct_surface(pv.Sphere().points)  # loads the compiled loops
+    with timed():
+        return pvrbf.reconstruct_surface(points, normals=normals)
+
+
+def poisson(points: Floats, normals: Floats | None) -> pv.PolyData:
+    import pymeshlab
+
+    meshes = pymeshlab.MeshSet()
+    with timed():
+        if normals is None:
+            meshes.add_mesh(pymeshlab.Mesh(vertex_matrix=points))
+            meshes.compute_normal_for_point_clouds()
+        else:
+            meshes.add_mesh(pymeshlab.Mesh(vertex_matrix=points, v_normals_matrix=normals))
+        meshes.generate_surface_reconstruction_screened_poisson(depth=8)
+    mesh = meshes.current_mesh()
+    return pv.PolyData.from_regular_faces(mesh.vertex_matrix(), mesh.face_matrix(), deep=True)
+
+
+def compare(shape: str, count: int, noise: float, with_normals: bool) -> None:
+    points, normals = sample(truth(shape), count, noise)
+    runs = [measure(method, points, normals if with_normals else None) for method in (ours, poisson)]
+    errors = [distance(run.result, truth(shape)) for run in runs]
+    row(
+        *(shape, f"{count:,}", noise, "given" if with_normals else "none"),
+        *(f"{error:.2e}" for error in errors),
+        errors[0] / errors[1],
+        *(topology(run.result) for run in runs),
+        *(run.seconds for run in runs),
+        runs[0].gigabytes,
+    )
+
+
+def main() -> None:
+    header(
+        "Surfaces from scans",
+        [
+            *("shape", "points", "noise", "normals", "error", "Poisson's", "ratio"),
+            *("parts, genus", "Poisson's", "seconds", "Poisson's", "GB"),
+        ],
+    )
+    shapes = [shape for shape in SHAPES if shape != "bunny" or BUNNY.exists()]
+    compare(shapes[0], 2_000, 0.0, True)
+    for shape in shapes:
+        for noise in 0.0, 0.002:
+            for with_normals in True, False:
+                compare(shape, 10_000, noise, with_normals)
+    for count in 100_000, 1_000_000:
+        compare(shapes[0], count, 0.0, True)
+
+
+if __name__ == "__main__":
+    main()

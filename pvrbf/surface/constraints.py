@@ -1,0 +1,133 @@
+"""The values that an implicit function is asked to take on and beside a cleaned scan.
+
+Zeros on the scan and signed distances along its normals follow Carr and others, "Reconstruction and
+representation of 3D objects with radial basis functions".
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.threads import worker_count
+from pvrbf.surface.clouds import Cloud
+from pvrbf.surface.patches import dot, one_per_cell, unit
+
+# Tangents make four equations of each point. Denser scans pin the surface down without them.
+_MOST_WITH_TANGENTS = 12_000
+K = dict(step=0.15, pair=0.5, lam=1.0, floor=1e-3, cell=2.0, off=10.0, lo=1e-3, hi=3e-2, far=0.1, lin=4.0)
+
+
+class Constraints(NamedTuple):
+    """Signed distances `values` at `points`, and the variance with which each may be missed."""
+
+    points: Floats
+    values: Floats
+    variances: Floats
+
+
+def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
+    """For the `sites` among the cloud's points. `enclosed` asks for positive values all around the scan."""
+    tree = KDTree(cloud.points, balanced_tree=False)
+    # The floor keeps two points that almost coincide, and disagree, from raising a wave.
+    variances = K["lam"] * cloud.noise**2 + K["floor"] * cloud.roughness * cloud.spacing**3
+    directed = sites[cloud.normals[sites].any(axis=1)]
+    found = [Constraints(cloud.points[sites], np.zeros(len(sites)), variances[sites])]
+
+    exact = np.all(cloud.noise < 0.02 * cloud.spacing)
+    if cloud.measured and exact and len(cloud.points) <= _MOST_WITH_TANGENTS:
+        bases, heights = directed, K["step"] * cloud.spacing[directed] * (-1) ** np.arange(len(directed))
+        found += _along_tangents(cloud, bases, abs(heights), variances[bases])
+    else:
+        gaps = K["cell"] * np.sqrt(len(cloud.points) / len(sites)) * cloud.spacing[directed]
+        bases = np.tile(cloud.spread(directed, gaps), 2)
+        heights = K["pair"] * cloud.spacing[bases] * np.repeat([1, -1], len(bases) // 2)
+    # Points beside the scan share the noise of those on it, and must not count as more evidence.
+    variances = variances + K["off"] * cloud.noise**2
+    beside, heights, clear = _clear_of_other_sheets(
+        tree, cloud, cloud.points[bases], cloud.normals[bases], heights, cloud.noise[bases]
+    )
+    found.append(Constraints(beside[clear], heights[clear], variances[bases[clear]]))
+
+    found += [_loose(points, values) for points, values in _in_free_space(tree, cloud, directed)]
+    if enclosed:
+        sides = tree.maxes - tree.mins
+        around = np.array([corner for corner in product((-1, 0, 1), repeat=3) if any(corner)])
+        anchors = tree.mins + sides / 2 + around * (sides / 2 + 0.25 * np.linalg.norm(sides))
+        found.append(_loose(anchors, tree.query(anchors)[0]))
+    return Constraints(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _loose(points: Floats, distances: Floats) -> Constraints:
+    return Constraints(points, distances, (K["far"] * distances) ** 2)
+
+
+def _along_tangents(cloud: Cloud, bases: Ints, steps: Floats, variances: Floats) -> list[Constraints]:
+    """Zeros a short step along two tangents, which make the fit a Hermite one by finite differences.
+
+    A distance along the normal fixes the function's slope, but hardly the direction of the surface.
+    """
+    normals = cloud.normals[bases]
+    first = unit(np.cross(normals, np.eye(3)[abs(normals).argmin(axis=1)]))
+    return [
+        Constraints(cloud.points[bases] + steps[:, None] * tangents, np.zeros(len(bases)), variances)
+        for tangents in (first, np.cross(normals, first))
+    ]
+
+
+def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats, Floats]]:
+    """Points well off the scan, ever fewer with the distance, and their signed distances from it.
+
+    They keep the function near a distance, and keep it from prolonging tips and thin edges.
+    """
+    around = tree.query(cloud.points[sites], min(12, tree.n), workers=worker_count())[1]
+    normals = cloud.normals[around]
+    means = normals.sum(axis=1) / normals.any(axis=2).sum(axis=1, keepdims=True)
+    accord, bases, spacing = np.linalg.norm(means, axis=1), cloud.points[sites], cloud.spacing[sites]
+
+    thin = accord < 0.6
+    away = (bases[thin] - cloud.points[around[thin]].mean(axis=1)) / spacing[thin, None]
+    guards = bases[thin] + 2 * spacing[thin, None] * unit(away + 0.3 * cloud.normals[sites[thin]])
+    distances, nearest = tree.query(guards)
+    outside = dot(guards - cloud.points[nearest], cloud.normals[nearest]) > -0.3 * distances
+    free = np.flatnonzero(outside & (distances > 1.5 * spacing[thin]))
+    free = free[one_per_cell(guards[free], 1.5 * np.median(cloud.spacing))]
+    found = [(guards[free], distances[free])]
+
+    smooth, depth = np.flatnonzero(accord > 0.85), 4 * np.median(cloud.spacing)
+    while depth < 0.12 * np.linalg.norm(tree.maxes - tree.mins):
+        smooth = smooth[one_per_cell(bases[smooth], 1.5 * depth)]
+        for side in 1, -1:
+            probes = bases[smooth] + side * depth * unit(means[smooth])
+            distances = tree.query(probes, eps=0.05)[0]
+            free = distances > 0.9 * depth
+            found.append((probes[free], side * np.minimum(distances[free], depth)))
+        depth *= 3
+    return found
+
+
+def _clear_of_other_sheets(
+    tree: KDTree, cloud: Cloud, bases: Floats, normals: Floats, heights: Floats, noise: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Shorten steps along the normals until they end nearer to their own sheet than to any other.
+
+    Another sheet may pass between its points, so their tangent planes are asked as well as they are.
+    Returns the ends, their signed heights, and the indices of the steps that came clear.
+    """
+    heights, doubtful = heights.copy(), np.arange(len(bases))
+    for _ in range(5):
+        ends = bases[doubtful] + heights[doubtful, None] * normals[doubtful]
+        distances, nearest = tree.query(ends, 6)
+        reach, theirs = abs(heights[doubtful]), cloud.normals[nearest]
+        crowded = distances[:, 0] < 0.8 * reach - 2 * noise[doubtful]
+        opposite = dot(theirs, normals[doubtful, None]) < -0.7
+        side = np.sign(heights[doubtful, None])
+        before, after = (
+            side * dot(at[:, None] - cloud.points[nearest], theirs) for at in (bases[doubtful], ends)
+        )
+        crossing = (opposite & (before > 0) & (after < 0.8 * reach[:, None])).any(axis=1)
+        doubtful = doubtful[crowded | crossing]
+        heights[doubtful] /= 2
+    return bases + heights[:, None] * normals, heights, np.setdiff1d(np.arange(len(bases)), doubtful)

@@ -1,0 +1,43 @@
+"""From a function of space to the triangles of its zero set within a box."""
+
+import numpy as np
+
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.surface.band import Field, Lattice, find_band
+from pvrbf.surface.cubes import triangulate
+
+
+def checked_length(value: float | None, name: str) -> float | None:
+    if value is None:
+        return None
+    if not isinstance(value, int | float | np.integer | np.floating) or not 0 < value < np.inf:
+        raise ValueError(
+            f"{name} must be one positive length, in the units of the coordinates; got {value!r}."
+        )
+    return float(value)
+
+
+def zero_set(
+    field: Field,
+    box: Floats,
+    spacing: float,
+    seeds: Floats,
+    *,
+    closed: bool = False,
+    search: bool = False,
+    distance: Field | None = None,
+) -> tuple[Floats, Ints]:
+    """Contour `field` between the corners `box` (2, 3); `find_band` explains seeds, search and distance.
+
+    `closed` caps the negative region where it meets the box. The field should have a slope near 1.
+    """
+    low, high = box
+    shape = np.maximum(np.ceil((high - low) / spacing - 1e-9), 1)
+    step = (high - low) / shape
+
+    def capped(points: Floats) -> Floats:
+        return np.maximum(field(points), np.maximum(low - points, points - high).max(axis=1))
+
+    lattice = Lattice(low - step / 2, step, shape + 1) if closed else Lattice(low, step, shape)
+    solid = capped if closed else field
+    return triangulate(find_band(solid, lattice, seeds, search=search, distance=distance), solid)

@@ -1,0 +1,125 @@
+"""Marching cubes on a band of cells, with a manifold result and vertices on the zero set.
+
+The cases are derived, not tabulated: each face of a cell links its crossed edges, and the links close
+into loops. Two cells link a shared face alike, by the sign of its saddle (Nielson and Hamann, "The
+asymptotic decider"), so the surface has no cracks.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.surface.band import CORNERS, Band, Field
+from pvrbf.surface.triangles import collapse_short_edges, compact, flip_flat_triangles
+
+# The corners of each face, anticlockwise from outside the cell.
+_FACES = ((0, 4, 6, 2), (1, 3, 7, 5), (0, 1, 5, 4), (2, 6, 7, 3), (0, 2, 3, 1), (4, 5, 7, 6))
+# A vertex is named 4 · corner + axis after the edge that holds it. Axis 3 is the inside of the cell.
+_HUB = 3
+
+
+@dataclass
+class _Brackets:
+    """Segments (m, 2, 3) that hold one vertex each, and the values (m, 2), of opposite signs, at their ends."""
+
+    ends: Floats
+    values: Floats
+
+    def roots(self) -> Floats:
+        share = self.values[:, :1] / (self.values[:, :1] - self.values[:, 1:])
+        return self.ends[:, 0] + share * (self.ends[:, 1] - self.ends[:, 0])
+
+
+def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
+    """Vertices and triangles of the zero set, facing the side where `field` is positive."""
+    if not len(band.cells):
+        return np.empty((0, 3)), np.empty((0, 3), np.int64)
+    lattice, codes = band.lattice, _case_codes(band.values)
+    order = np.argsort(codes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    cases = [_triangles(int(codes[group[0]])) for group in groups]
+    local = np.concatenate([np.tile(case, len(group)) for case, group in zip(cases, groups, strict=True)])
+    owner = np.concatenate([group.repeat(len(case)) for case, group in zip(cases, groups, strict=True)])
+    names = 4 * (band.cells[owner] + (CORNERS @ lattice.strides)[local >> 2]) + (local & 3)
+    _, first, faces = np.unique(names, return_index=True, return_inverse=True)
+    faces, owner, corner, axis = faces.reshape(-1, 3), owner[first], local[first] >> 2, local[first] & 3
+
+    origins, values = lattice.positions(band.cells[owner]), band.values[owner]
+    hubs = np.flatnonzero(axis == _HUB)
+    ends = np.column_stack([corner, (corner | 1 << axis) & 7])
+    brackets = _Brackets(origins[:, None] + CORNERS[ends] * lattice.step, np.take_along_axis(values, ends, 1))
+    if len(hubs):
+        # From the middle of a cell, the zero set lies towards any corner of the other sign.
+        middles = origins[hubs] + lattice.step / 2
+        there = field(middles)
+        corner = np.where(there < 0, values[hubs].argmax(axis=1), values[hubs].argmin(axis=1))
+        brackets.ends[hubs] = np.stack([middles, origins[hubs] + CORNERS[corner] * lattice.step], axis=1)
+        brackets.values[hubs] = np.column_stack([there, values[hubs, corner]])
+
+    size = float(lattice.step.min())
+    used, faces = compact(collapse_short_edges(brackets.roots(), faces, 0.3 * size))
+    vertices = _solve(field, _Brackets(brackets.ends[used], brackets.values[used]), 0.01 * size)
+    return vertices, flip_flat_triangles(vertices, faces)
+
+
+def _case_codes(values: Floats) -> Ints:
+    """Eight bits for the negative corners, and six for the faces on which two of them join diagonally."""
+    inside = values < 0
+    codes = inside @ (1 << np.arange(8))
+    for bit, (a, b, c, d) in enumerate(_FACES, start=8):
+        saddle = (
+            (inside[:, a] == inside[:, c]) & (inside[:, b] == inside[:, d]) & (inside[:, a] != inside[:, b])
+        )
+        one, other = values[:, a] * values[:, c], values[:, b] * values[:, d]
+        codes |= (saddle & np.where(inside[:, a], one > other, other > one)).astype(np.int64) << bit
+    return codes
+
+
+@cache
+def _triangles(code: int) -> Ints:
+    """The names of the vertices of one case's triangles, three by three."""
+    links = {}
+    for number, face in enumerate(_FACES):
+        sides = [
+            (a, b) for a, b in zip(face, face[1:] + face[:1], strict=True) if (code >> a ^ code >> b) & 1
+        ]
+        edges = [4 * min(a, b) + ((a ^ b) >> 1) for a, b in sides]
+        turn = -1 if code >> (8 + number) & 1 else 1
+        for place, (_, b) in enumerate(sides):
+            if code >> b & 1:
+                links[edges[place]] = edges[(place + turn) % len(edges)], number
+    names = []
+    while links:
+        loop, faces, edge = [], set(), min(links)
+        while edge in links:
+            loop.append(edge)
+            edge, number = links.pop(edge)
+            faces.add(number)
+        # A fan over a loop that passes a face twice could lay an edge in that face, where the next cell
+        # may lay the same one. Such a loop fans out from a vertex of its own.
+        if len(faces) < len(loop):
+            loop = [_HUB, *loop, loop[0]]
+        for place in range(1, len(loop) - 1):
+            names += [loop[0], loop[place], loop[place + 1]]
+    return np.array(names, np.int8)
+
+
+def _solve(field: Field, brackets: _Brackets, precision: float) -> Floats:
+    """False position in each bracket, with the Illinois step, until a step is shorter than `precision`."""
+    vertices = brackets.roots()
+    active, last = np.arange(len(vertices)), np.full(len(vertices), -1)
+    for _ in range(8):
+        values = field(vertices[active])
+        rows, side = np.arange(len(active)), ((values < 0) != (brackets.values[:, 0] < 0)).astype(int)
+        brackets.values[rows, 1 - side] /= np.where(side == last, 2, 1)
+        brackets.ends[rows, side], brackets.values[rows, side] = vertices[active], values
+        roots = brackets.roots()
+        moving = np.linalg.norm(roots - vertices[active], axis=1) > precision
+        vertices[active] = roots
+        active, last = active[moving], side[moving]
+        brackets = _Brackets(brackets.ends[moving], brackets.values[moving])
+        if not len(active):
+            break
+    return vertices

@@ -1,0 +1,137 @@
+"""The implicit function of a scan: one global fit, to as few of its points as the tolerance allows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvrbf.model.fitting import fit
+from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.options import Options
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.threads import running
+from pvrbf.surface.clouds import Cloud, clean
+from pvrbf.surface.constraints import K, constraints
+from pvrbf.surface.contour import checked_length
+from pvrbf.surface.patches import one_per_cell
+from pvrbf.surface.scans import NormalsOption, Scan, open_scan
+
+# Up to this many points are all fitted, and with the cubic kernel. The linear one is several times faster,
+# and as close wherever the points are dense.
+_FEW = 25_000
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A scan, what cleaning made of it, the indices of the cleaned points that were fitted, and the fit."""
+
+    scan: Scan
+    cloud: Cloud
+    sites: Ints
+    model: Interpolant
+
+
+def implicit_function(
+    scan: Any,
+    *,
+    normals: NormalsOption = None,
+    closed: bool | None = None,
+    tolerance: float | None = None,
+    **model_options: Any,
+) -> Interpolant:
+    """Fit the function whose zero set `reconstruct_surface` meshes.
+
+    It is negative inside the surface and positive outside. Near the scan it is the signed distance;
+    farther away it keeps the sign, and only the order of the distance.
+
+    Parameters
+    ----------
+    scan, normals, closed, tolerance, **model_options
+        As for `reconstruct_surface`.
+
+    Returns
+    -------
+    Interpolant
+
+    Examples
+    --------
+    >>> import pvrbf, pyvista as pv
+    >>> distance = pvrbf.implicit_function(pv.Icosphere(nsub=2).points)
+    >>> distance([[0, 0, 0], [0, 0, 2]]) < 0
+    array([ True, False])
+    """
+    with running(model_options.get("workers"), model_options.get("progress_bar", False)):
+        return fit_scan(scan, normals, closed, tolerance, model_options).model
+
+
+def fit_scan(
+    source: Any, normals: NormalsOption, closed: bool | None, tolerance: float | None, options: dict[str, Any]
+) -> Fitted:
+    """Fit a first choice of the points, and add those that the fit misses until few are left."""
+    if closed not in (None, True, False):
+        raise ValueError(f"closed must be True, False or None, to decide from the scan; got {closed!r}.")
+    tolerance = checked_length(tolerance, "tolerance")
+    options, noise = _without_noise(options)
+    scan = open_scan(source, normals)
+    cloud = clean(scan.points, scan.normals, noise)
+    if tolerance is None and len(cloud.points) <= _FEW:
+        sites = np.arange(len(cloud.points))
+        return Fitted(scan, cloud, sites, _fit(cloud, sites, bool(closed), options))
+
+    tolerance = tolerance or TOL[0] * float(np.median(cloud.spacing))
+    sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
+    model = _fit(cloud, sites, bool(closed), options)
+    for _ in range(4):
+        others = np.setdiff1d(np.arange(len(cloud.points)), sites, assume_unique=True)
+        excess = abs(model(cloud.points[others])) / allowed[others]
+        missed = others[np.argsort(-excess)[: np.count_nonzero(excess > 1)]]
+        if len(missed) <= 0.02 * len(cloud.points):
+            break
+        sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * np.median(cloud.spacing))])
+        model = _fit(cloud, sites, bool(closed), options)
+    return Fitted(scan, cloud, sites, model)
+
+
+TOL = [0.04, 1.0]
+
+
+def _without_noise(options: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
+    """`noise` describes the scan, not the constraints that are made from it; `smoothing` replaces it."""
+    Options.parse(options)
+    rest = {name: value for name, value in options.items() if value is not None}
+    if isinstance(rest.get("smoothing"), str):  # "auto", which for a scan is what happens anyway
+        del rest["smoothing"]
+    for name in "noise", "smoothing":
+        if np.ndim(rest.get(name, 0)):
+            raise ValueError(
+                f"{name} must be one number for a scan, whose points are not all fitted as they are."
+            )
+    if "smoothing" in rest:
+        return rest, 0.0
+    noise = rest.pop("noise", None)
+    return rest, 0.0 if noise == 0 else checked_length(noise, "noise")
+
+
+def _first_sites(cloud: Cloud, tolerance: float) -> Ints:
+    """Thin the cloud as far as its relief suggests, which grows at least with the square of the distance."""
+    gaps = cloud.spacing * np.clip(TOL[1] * np.sqrt(tolerance / (cloud.relief + 1e-3 * tolerance)), 0.5, 8)
+    # However flat the surface, its extent and its holes must stay in view.
+    gaps = np.minimum(gaps, np.sqrt(np.sum(cloud.spacing**2) / 2000))
+    return cloud.spread(np.arange(len(gaps)), gaps)
+
+
+def _fit(cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> Interpolant:
+    wanted = constraints(cloud, sites, enclosed=enclosed)
+    spacing = np.quantile(cloud.spacing, 0.25)
+    # These two covariances are equally rough at the scale of the spacing.
+    kernel, amplitude = "cubic", cloud.roughness
+    if len(sites) > _FEW:
+        kernel, amplitude = "linear", K["lin"] * cloud.roughness * spacing**2
+    extent = max(np.ptp(wanted.values), spacing)
+    chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": 4e-3 * spacing / extent}
+    if options.keys() & {"kernel", "scale", "anisotropy"}:
+        del chosen["degree"]
+        weights = {"noise": np.sqrt(wanted.variances)}
+    else:
+        weights = {"smoothing": wanted.variances / amplitude}
+    return fit(wanted.points, wanted.values, **chosen | ({} if "smoothing" in options else weights) | options)

@@ -1,0 +1,199 @@
+"""The places where a model takes a value, as a mesh."""
+
+from typing import Literal
+
+import numpy as np
+import pyvista as pv
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from pvrbf.geometry.domains import Sphere
+from pvrbf.model.interpolant import Interpolant
+from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.errors import suggest, warn
+from pvrbf.runtime.memory import check_memory
+from pvrbf.runtime.threads import worker_count
+from pvrbf.surface.band import Field
+from pvrbf.surface.contour import checked_length, zero_set
+from pvrbf.surface.triangles import as_polydata, clipped, cut
+
+_SIGNS = {"below": 1.0, "above": -1.0}
+
+
+def level_set(
+    model: Interpolant,
+    levels: ArrayLike = 0.0,
+    *,
+    region: ArrayLike | None = None,
+    spacing: float | None = None,
+    closed: bool = False,
+    inside: Literal["below", "above"] = "below",
+    max_distance: float | None = None,
+    error: bool = False,
+) -> pv.PolyData:
+    """Mesh the surfaces on which a model in space takes the given values, or its contour lines on a plane.
+
+    In space the model is evaluated only near the surfaces, so that the cost follows their area.
+
+    Parameters
+    ----------
+    model : Interpolant
+        A model of one real field, on points with two or three coordinates.
+    levels : float or sequence of float
+    region : (xmin, xmax, ymin, ymax[, zmin, zmax]), optional
+        By default the bounds of the model's points, widened by 5 % on each side.
+    spacing : float, optional
+        About the length of the edges. By default the region holds about a million cells of this size.
+    closed : bool
+        Cap the surfaces where they leave the region, so that they bound solids.
+    inside : {"below", "above"}
+        The values that make up the solid: "below" for signed distances, "above" for grades. Normals
+        point away from it.
+    max_distance : float, optional
+        Keep only what lies within this distance of the model's points.
+    error : bool
+        Attach ``rbf_power`` and ``position_std``, the model's standard error over its slope.
+
+    Returns
+    -------
+    pyvista.PolyData
+        Triangles or lines, with each point's value in the array ``level``.
+
+    Examples
+    --------
+    >>> import numpy as np, pvrbf
+    >>> points = np.random.default_rng(0).uniform(-1, 1, (200, 3))
+    >>> model = pvrbf.fit(points, (points**2).sum(axis=1), kernel="quintic")
+    >>> round(pvrbf.level_set(model, 0.25, spacing=0.05).area, 1)
+    3.1
+    """
+    sites = _sites(model)
+    values = np.ravel(np.asarray(levels, float))
+    if not len(values) or not np.isfinite(values).all():
+        raise ValueError(f"levels must be one finite number or several; got {levels!r}.")
+    if inside not in _SIGNS:
+        raise ValueError(f"unknown inside {inside!r}. {suggest(inside, _SIGNS)}")
+    box = _box(sites, region)
+    if isinstance(model._parts[0].fit.space.frame.domain, Sphere):
+        box[:, 1] = box[:, 1].clip(-90, 90)
+    sides = box[1] - box[0]
+    spacing = checked_length(spacing, "spacing") or max(
+        (sides.prod() / 1e6) ** (1 / len(sides)), sides.max() / 2000
+    )
+    distance = _distance(sites, checked_length(max_distance, "max_distance"))
+
+    if len(sides) == 2:
+        if closed:
+            raise ValueError(
+                "closed=True makes solids, and so needs a model of points with three coordinates."
+            )
+        mesh = _lines(model, values, box, spacing, distance)
+    else:
+        meshes = [
+            _surface(model, value, _SIGNS[inside], sites, box, spacing, closed, distance) for value in values
+        ]
+        found = [part for part in meshes if part.n_cells] or [pv.PolyData()]
+        mesh = found[0].append_polydata(*found[1:]) if found[1:] else found[0]
+    if missed := [f"{value:g}" for value in values if value not in mesh.point_data.get("level", ())]:
+        warn(f"the model does not cross {', '.join(missed)} in the region, at a spacing of {spacing:.3g}.")
+    if error and mesh.n_points:
+        attach_error(mesh, model, len(sides))
+    return mesh
+
+
+def attach_error(mesh: pv.PolyData, model: Interpolant, dimension: int = 3) -> None:
+    """To first order, an error in the function moves its level set by that error over the slope."""
+    points = np.asarray(mesh.points)[:, :dimension]
+    power, std = model.errors(points)
+    slope = np.linalg.norm(model.gradient(points).reshape(points.shape), axis=1)
+    mesh.point_data.set_array(power, "rbf_power")
+    # Where the function is flat, the first order says no more than that the surface could be anywhere.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mesh.point_data.set_array(np.fmin(std.ravel() / slope, mesh.length), "position_std")
+
+
+def _sites(model: Interpolant) -> Floats:
+    if not isinstance(model, Interpolant):
+        raise TypeError(f"level_set takes a model, as pvrbf.fit returns it, not {type(model).__name__}.")
+    sites = model._parts[0].fit.data.observed.locations
+    if sites.shape[1] == 3 and isinstance(model._parts[0].fit.space.frame.domain, Sphere):
+        raise ValueError("for contour lines on the sphere, fit the model to longitudes and latitudes.")
+    if sites.shape[1] not in (2, 3):
+        raise ValueError(
+            f"level sets are meshed in two or three dimensions, and the model has {sites.shape[1]}."
+        )
+    if (value := np.asarray(model(sites[0]))).size != 1 or np.iscomplexobj(value):
+        raise ValueError(
+            "level sets need a model of one real field: fit the component that you want to mesh."
+        )
+    return sites
+
+
+def _box(sites: Floats, region: ArrayLike | None) -> Floats:
+    """The lower and the upper corner."""
+    if region is None:
+        sides = np.ptp(sites, axis=0)
+        margin = 0.05 * np.where(sides > 1e-6 * sides.max(), sides, sides.max() or 1.0)
+        return np.array([sites.min(axis=0) - margin, sites.max(axis=0) + margin])
+    ends = np.ravel(np.asarray(region, float))
+    if len(ends) != 2 * sites.shape[1] or not np.isfinite(ends).all() or (ends[::2] >= ends[1::2]).any():
+        raise ValueError(
+            f"region must be (xmin, xmax, ymin, ymax{', zmin, zmax' * (sites.shape[1] - 2)}), each minimum "
+            f"below its maximum; got {region!r}."
+        )
+    return ends.reshape(-1, 2).T.copy()
+
+
+def _distance(sites: Floats, limit: float | None) -> Field | None:
+    """By how much points are farther from the sites than `limit`."""
+    if limit is None:
+        return None
+    tree = KDTree(sites, balanced_tree=False)
+    return lambda points: tree.query(points, workers=worker_count())[0] - limit
+
+
+def _surface(
+    model: Interpolant,
+    level: float,
+    sign: float,
+    sites: Floats,
+    box: Floats,
+    spacing: float,
+    closed: bool,
+    distance: Field | None,
+) -> pv.PolyData:
+    probes = sites[:: len(sites) // 20_000 + 1]
+    offsets = model(probes).ravel() - level
+    slope = (np.ptp(offsets) or 1.0) / np.linalg.norm(box[1] - box[0])
+
+    def field(points: Floats) -> Floats:
+        values = sign * (model(points).ravel() - level) / slope
+        return np.maximum(values, distance(points)) if closed and distance else values
+
+    # Bodies too small for the first coarse search lie around the data that are nearest to the level.
+    seeds = np.vstack([probes[np.argsort(abs(offsets))[:2000]], probes[np.argsort(sign * offsets)[:200]]])
+    vertices, faces = zero_set(field, box, spacing, seeds, closed=closed, search=True, distance=distance)
+    if distance and not closed and len(faces):
+        vertices, faces = cut(vertices, faces, distance(vertices))
+    mesh = as_polydata(vertices, faces)
+    if mesh.n_points:
+        mesh.point_data["level"] = np.full(mesh.n_points, level)
+    return mesh
+
+
+def _lines(
+    model: Interpolant, levels: Floats, box: Floats, spacing: float, distance: Field | None
+) -> pv.PolyData:
+    shape = np.ceil((box[1] - box[0]) / spacing) + 1
+    check_memory(
+        100 * shape.prod(), f"A contour map with a spacing of {spacing:.3g}", "Pass a larger spacing."
+    )
+    x, y = np.meshgrid(*map(np.linspace, *box, shape.astype(int)), indexing="ij")
+    grid = pv.StructuredGrid(x, y, np.zeros_like(x))
+    grid.point_data["level"] = model(np.asarray(grid.points)[:, :2]).ravel()
+    mesh = grid.contour(list(levels))
+    if distance and mesh.n_points:
+        mesh = clipped(mesh, distance(np.asarray(mesh.points)[:, :2]))
+    if mesh.n_points:  # VTK interpolates the levels, and so rounds them
+        mesh.point_data["level"] = levels[abs(mesh["level"][:, None] - levels).argmin(axis=1)]
+    return mesh

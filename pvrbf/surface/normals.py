@@ -1,0 +1,144 @@
+"""Giving a scan's normals one sense, and making that sense outward."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from pvrbf.runtime.arrays import Bools, Floats, Ints
+from pvrbf.runtime.threads import parallel, spans
+from pvrbf.surface.patches import Patches, dot, unit
+
+
+def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
+    """Votes (n, k) between -1 and 1 on whether each normal has the same sense as its neighbours'.
+
+    On a circular arc, the normal at one end is the mirror image of that at the other. Unlike the plain
+    product of the normals, this holds around an edge and from one face of a thin plate to the other
+    (Xie, Wang, Hua, Qin and Kaufman, "Piecewise C1 continuous surface reconstruction of noisy point
+    clouds via local implicit quadric regression"). Chords that leave the tangent planes count for less.
+    """
+
+    def vote(span: slice) -> Floats:
+        chords = points[neighbours[span]] - points[span, None]
+        lengths = np.sqrt(dot(chords, chords))
+        ours, theirs = normals[span, None], normals[neighbours[span]]
+        near, far = (dot(chords, ends) for ends in (ours, theirs))
+        near, far = (np.sign(rise) * np.maximum(abs(rise) - 2 * noise, 0) / lengths for rise in (near, far))
+        return (dot(ours, theirs) - 2 * near * far) ** 3 * np.exp(-4 * (near**2 + far**2))
+
+    return np.concatenate(parallel(vote, spans(len(points), 8192)))
+
+
+def contradicted(votes: Floats, neighbours: Ints) -> Bools:
+    """The normals that are clearly outvoted, by neighbours that are not themselves in dispute."""
+    support = votes.sum(axis=1) / (abs(votes).sum(axis=1) + 0.1 * votes.shape[1])
+    outvoted = support < -0.4
+    outvoted[outvoted] = np.median(support[neighbours[outvoted]], axis=1) > 0.35
+    return outvoted
+
+
+def is_unoriented(points: Floats, normals: Floats, votes: Floats, neighbours: Ints) -> bool:
+    """Whether many neighbours disagree, other than back to back as on the two faces of a thin sheet."""
+    first, place = np.nonzero(votes < 0)
+    second = neighbours[first, place]
+    apart = dot(points[second] - points[first], normals[first] - normals[second]) < 0
+    return bool(-votes[first, place][~apart].sum() > 0.15 * abs(votes).sum())
+
+
+def consistent_signs(votes: Floats, neighbours: Ints, settled: Bools) -> tuple[Floats, Ints]:
+    """Signs that satisfy the votes, and the group of each point; `settled` points keep their sign.
+
+    Groups merge in rounds, each with the group on which the sum of all votes between the two is
+    clearest. A spanning tree would let a single wrong vote turn over half of the scan.
+    """
+    count = len(votes)
+    signs = np.ones(count)
+    groups = np.where(settled, settled.argmax(), np.arange(count))
+    first, second = groups.repeat(votes.shape[1]), groups[neighbours.ravel()]
+    sums, size, bar = votes.ravel(), count, 1.0
+    while True:
+        apart = (first != second) & (sums != 0)
+        if not apart.any():
+            break
+        ends = np.minimum(first, second)[apart], np.maximum(first, second)[apart]
+        links = sparse.csr_array((sums[apart], ends), (size, size)).tocoo()
+        first, second, sums = links.row, links.col, links.data
+        # Ranks have no ties, so the chosen links form a forest and cannot contradict each other.
+        rank = np.empty(len(sums), int)
+        rank[np.argsort(abs(sums))] = np.arange(len(sums))
+        best = np.zeros(size, int)
+        np.maximum.at(best, first, rank)
+        np.maximum.at(best, second, rank)
+        chosen = ((best[first] == rank) | (best[second] == rank)) & (abs(sums) >= bar)
+        if not chosen.any():
+            bar = abs(sums).max() / 4
+            continue
+        merged, turns = _merge(first[chosen], second[chosen], sums[chosen] < 0, size)
+        signs, groups = signs * turns[groups], merged[groups]
+        first, second, sums = merged[first], merged[second], sums * turns[first] * turns[second]
+        size = int(merged.max()) + 1
+    if settled.any():
+        signs[groups == groups[settled.argmax()]] *= signs[settled.argmax()]
+    return signs, groups
+
+
+def _merge(first: Ints, second: Ints, opposed: Bools, size: int) -> tuple[Ints, Floats]:
+    """New labels and signs of the nodes of a forest, from the components of its double cover."""
+    starts, ends = np.r_[first, first + size], np.r_[second + size * opposed, second + size * ~opposed]
+    cover = sparse.coo_array((np.ones(len(starts), bool), (starts, ends)), (2 * size, 2 * size))
+    kept, turned = connected_components(cover, directed=False)[1].reshape(2, size)
+    return np.unique(np.minimum(kept, turned), return_inverse=True)[1], np.where(kept < turned, 1.0, -1.0)
+
+
+def enclosure(points: Floats, normals: Floats, areas: Floats) -> tuple[float, Floats]:
+    """The flux of the position through a surface, as a share of the most it could be, and the mean normal.
+
+    By the divergence theorem the flux is three times the volume, and positive if the normals point out.
+    """
+    offsets = points - np.average(points, axis=0, weights=areas)
+    flux = areas @ dot(offsets, normals) / max(areas @ np.linalg.norm(offsets, axis=1), np.finfo(float).tiny)
+    return float(flux), np.average(normals, axis=0, weights=areas)
+
+
+def oriented(
+    points: Floats, axes: Floats, votes: Floats, patches: Patches, known: Bools, led: Bools
+) -> Floats:
+    """Turn `axes` into outward normals. The `known` ones stay; the `led` ones agree among themselves."""
+    signs, groups = consistent_signs(votes, patches.neighbours, known | led)
+    normals, areas = axes * signs[:, None], patches.spacing**2
+    order = np.argsort(groups, kind="stable")
+    shells = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+    solids: list[Ints] = []
+    for shell in sorted(shells, key=lambda shell: -np.ptp(points[shell], axis=0).sum()):
+        flux, mean = enclosure(points[shell], normals[shell], areas[shell])
+        opening = np.linalg.norm(mean)
+        if not known[shell].any():
+            # A sheet that hardly bulges has no inside: it is taken to face up, like terrain.
+            facing = mean[abs(mean).argmax()] if abs(flux) < 0.7 * opening else flux
+            probes = points[shell[:: len(shell) // 8 + 1]]
+            depth = sum(
+                _winding(probes, points[outer], normals[outer] * areas[outer, None]) for outer in solids
+            )
+            if (facing < 0) != (np.min(depth) > 0.75):
+                normals[shell] *= -1
+        if opening < 0.3 and len(shell) > len(points) / 50:
+            solids.append(shell)
+    return normals
+
+
+def is_terrain(points: Floats, axes: Floats, level: Bools, noise: float) -> bool:
+    """Whether `level` points are plentiful, and most have no other layer above or below them."""
+    if level.sum() < max(0.15 * len(points), 10):
+        return False
+    probes = np.flatnonzero(level)[:: level.sum() // 2000 + 1]
+    across, beside = KDTree(points[:, :2], balanced_tree=False).query(points[probes, :2], 8)
+    rises = abs(dot(points[beside] - points[probes, None], axes[probes, None])).max(axis=1)
+    return bool(np.mean(rises > 0.3 * across[:, -1] + 4 * noise) < 0.3)
+
+
+def _winding(probes: Floats, points: Floats, vector_areas: Floats) -> Floats:
+    """How often a surface wraps around each probe: 1 inside a solid, where a shell bounds a cavity."""
+    step = len(points) // 5000 + 1
+    rays = points[::step] - probes[:, None]
+    return step * (dot(unit(rays), vector_areas[::step]) / dot(rays, rays)).sum(axis=1) / (4 * np.pi)

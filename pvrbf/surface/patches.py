@@ -1,0 +1,105 @@
+"""The shape of a scan around each of its points, from small least-squares quadrics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.threads import parallel, spans
+
+NEIGHBOURS = 14
+
+
+@dataclass(frozen=True)
+class Patches:
+    """One quadric for each point, fitted to its neighbours and not to the point itself.
+
+    Attributes
+    ----------
+    neighbours : (n, k) indices, nearest first.
+    radius : distance of the farthest of them.
+    axes : (n, 3) unit normals of the quadrics, of arbitrary sign.
+    height : how far the quadric lies from the point, along its axis.
+    gap : the point's distance from the quadric or from the neighbours' plane, whichever is less.
+    misfit : standard deviation of the neighbours about the quadric.
+    thickness : their spread across their plane, over their lesser spread within it; 0 if they are flat.
+    """
+
+    neighbours: Ints
+    radius: Floats
+    axes: Floats
+    height: Floats
+    gap: Floats
+    misfit: Floats
+    thickness: Floats
+
+    @property
+    def spacing(self) -> Floats:
+        """The side of a square with the area that falls to each point, averaged over its neighbours."""
+        return self.radius[self.neighbours].mean(axis=1) * np.sqrt(np.pi / self.neighbours.shape[1])
+
+
+def principal_frames(offsets: Floats) -> tuple[Floats, Floats]:
+    """Spreads (n, 3), ascending, and their directions as columns (n, 3, 3), of groups (n, k, 3)."""
+    centred = offsets - offsets.mean(axis=1, keepdims=True)
+    variances, frames = np.linalg.eigh(centred.mT @ centred / offsets.shape[1])
+    return np.sqrt(np.maximum(variances, 0)), frames
+
+
+def quadratic_terms(u: Floats, v: Floats) -> Floats:
+    return np.stack([np.ones_like(u), u, v, u * u, u * v, v * v], axis=-1)
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("...d,...d->...", first, second)
+
+
+def unit(vectors: Floats) -> Floats:
+    """Vectors of length one; zero where they have no direction."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.divide(
+        vectors, lengths, out=np.zeros(vectors.shape), where=np.isfinite(lengths) & (lengths > 0)
+    )
+
+
+def fit_patches(points: Floats, count: int = NEIGHBOURS, at: Ints | None = None) -> Patches:
+    """Fit quadrics to the `count` nearest neighbours of the distinct `points`, or of those in `at`."""
+    tree = KDTree(points, balanced_tree=False)
+    centres = points if at is None else points[at]
+    count = min(count, len(points) - 1)
+
+    def fit(span: slice) -> tuple[Ints | Floats, ...]:
+        distances, neighbours = tree.query(centres[span], count + 1)
+        radius, neighbours = distances[:, -1], neighbours[:, 1:].astype(np.int32)
+        offsets = (points[neighbours] - centres[span, None]) / radius[:, None, None]
+        spreads, frames = principal_frames(offsets)
+        w, u, v = np.moveaxis(offsets @ frames, -1, 0)
+        terms = quadratic_terms(u, v)
+        # The ridge keeps the quadric flat in any direction that the neighbours do not span.
+        gram = terms.mT @ terms + np.diag([1e-12, 1e-6, 1e-6, 1e-4, 1e-4, 1e-4])
+        quadrics = np.linalg.solve(gram, terms.mT @ w[..., None])
+        residuals = w - (terms @ quadrics)[..., 0]
+        height = quadrics[:, 0, 0]
+        axes = frames[..., 0] - quadrics[:, 1] * frames[..., 1] - quadrics[:, 2] * frames[..., 2]
+        stretch = np.linalg.norm(axes, axis=1)
+        return (
+            neighbours,
+            radius,
+            axes / stretch[:, None],
+            radius * height / stretch,
+            radius * np.minimum(abs(height), abs(w.mean(axis=1))),
+            radius * np.sqrt(dot(residuals, residuals) / max(count - 6, 1)),
+            (spreads[:, 0] + 1e-9) / (spreads[:, 1] + 1e-9),
+        )
+
+    parts = parallel(fit, spans(len(centres), 60_000 // count))
+    return Patches(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def one_per_cell(points: Floats, size: float | Floats, kind: int | Ints = 0) -> Ints:
+    """The index of the first point of each `size` and `kind` in each cube of a grid of that size."""
+    sizes, kinds = np.broadcast_to(size, len(points)), np.broadcast_to(kind, len(points))
+    keys = np.column_stack([np.floor((points - points[:1]) / sizes[:, None]), sizes, kinds])
+    order = np.lexsort(keys.T)
+    return np.sort(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])
