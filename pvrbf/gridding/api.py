@@ -10,11 +10,13 @@ import xarray as xr
 from pvrbf.gridding import assembly, jobs
 from pvrbf.gridding.batches import Batch
 from pvrbf.gridding.dataset import stack_sizes, to_dataset
-from pvrbf.gridding.labels import Nearest
-from pvrbf.gridding.selection import batched, named_columns, selected, unread, with_columns
+from pvrbf.gridding.labels import Labels
+from pvrbf.gridding.selection import batched, named_columns, selected, unread
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles import tiled_source
 from pvrbf.gridding.vectors import as_pairs
+from pvrbf.io.named import with_arrays
+from pvrbf.io.records import Samples
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
 from pvrbf.runtime.threads import running
@@ -80,7 +82,7 @@ def grid(
     vectors
         The names of an east and a north component, or a list of such pairs. Each is one tangent vector.
     categorical
-        Arrays that are not to be blended: a node takes the nearest point's value, as it does for text.
+        Arrays that are not to be blended: a node takes one of their values, as it does for text.
     transfinite
         True, or a tolerance, to honour the source's lines and faces all along them.
     chunks
@@ -128,10 +130,8 @@ def grid_and_models(
     **model_options: Any,
 ) -> tuple[xr.Dataset, dict[str, Interpolant | None]]:
     """The grid, and for each field the model whose columns hold it; None if it has no values."""
-    options, pairs = (
-        Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ())),
-        as_pairs(vectors),
-    )
+    options = Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ()))
+    pairs = as_pairs(vectors)
     with running(options.workers, options.progress_bar):
         if tiled := tiled_source(source, tiles):
             from pvrbf.gridding.tiles.api import grid_by_tiles
@@ -143,37 +143,36 @@ def grid_and_models(
             return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks)
         source = source if chunks is None else unread(source, request.coords, chunks)
         groups = selected(source, scalars, request.coords, categorical, pairs, options, error)
-        whole = (
-            replace(groups[0], points=np.vstack([found.points for found in groups]))
-            if groups[1:]
-            else groups[0]
-        )
-        setting = Setting.of(whole, request, options)
+        setting = _setting(groups, request, options, error, chunks)
         nodes, placement = setting.grid, setting.placement
-        stacks = [
-            stack_sizes(name, field)
-            for found in groups
-            for name, field in (*found.fields.items(), *found.labels.items())
-        ]
-        if chunks is None:
-            assembly.check_fits(nodes, (1 + 2 * error) * sum(math.prod(stack.values()) for stack in stacks))
-        else:
-            assembly.check_chunks(chunks, nodes, stacks)
         options = replace(options, domain="sphere") if placement.on_sphere else options
         work = []
         for found in groups:
-            own = with_columns(options, found) if found.fields else options
+            own = with_arrays(options, found) if found.fields else options
             for members in batched(found, pairs, options):
                 batch = Batch(found.points, members, placement, setting.mask, own, error, nodes.size)
                 work.append(jobs.Job.of(batch, found.fields, lazily=chunks is not None))
         layers, arrays = jobs.run(work, nodes, named_columns(options), chunks)
         for found in groups:
             for name, field in found.labels.items():
-                nearest = Nearest.of(name, field, found.points, setting)
-                layers[name] = nearest.layer
-                arrays |= jobs.evaluated(nodes, {name: nearest.layer}, nearest, chunks, options.workers)
+                labels = Labels.of(name, field, found.points, setting)
+                layers[name] = labels.layer
+                arrays |= jobs.evaluated(nodes, {name: labels.layer}, labels, chunks, options.workers)
     # The values come first: GMT and GDAL read the first variable unless told otherwise.
     order = [name for found in groups for name in (*found.fields, *found.labels)]
     layers = {name: layers[name] for name in (*order, *layers)}
     models = {name: model for job in work for name, model in job.models.items()}
     return to_dataset(nodes, layers, arrays, setting.template), models
+
+
+def _setting(groups: list[Samples], request: Request, options: Options, error: bool, chunks: Any) -> Setting:
+    """The setting of point and cell data together, if its result can be held."""
+    setting = Setting.of(replace(groups[0], points=np.vstack([g.points for g in groups])), request, options)
+    stacks = [
+        stack_sizes(*item) for found in groups for item in (*found.fields.items(), *found.labels.items())
+    ]
+    if chunks is None:
+        assembly.check_fits(setting.grid, (1 + 2 * error) * sum(math.prod(each.values()) for each in stacks))
+    else:
+        assembly.check_chunks(chunks, setting.grid, stacks)
+    return setting

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
-from numbers import Integral
 from operator import getitem
 from typing import Any
 from uuid import uuid4
@@ -56,7 +55,8 @@ def eager(grid: Grid, layers: Mapping[str, Layer], surface: Surface) -> dict[str
         for window in windows:
             for name, values in surface(part := grid[window]).items():
                 if name in arrays:
-                    arrays[name][(..., *window)] = _on_grid(values, part)
+                    where: Any = (..., *window)
+                    arrays[name][where] = _on_grid(values, part)
             advance(1)
     return arrays
 
@@ -100,7 +100,7 @@ def _lengths(chunks: Mapping[str, Any], sizes: Mapping[str, int], budget: float)
     """Lengths that are not given share what the others leave of the budget, the shortest first."""
     lengths = {}
     for dim, size in sizes.items():
-        if isinstance(length := chunks.get(dim, "auto"), Integral) and (length > 0 or length == -1):
+        if isinstance(length := chunks.get(dim, "auto"), int | np.integer) and (length > 0 or length == -1):
             lengths[dim] = max(1, size if length == -1 else min(size, int(length)))
         elif not (isinstance(length, str) and length == "auto"):
             raise ValueError(f"a chunk's length is a positive whole number, -1 or 'auto', not {length!r}.")
@@ -133,7 +133,8 @@ def lazy(
     from dask.highlevelgraph import HighLevelGraph
 
     token, depth = uuid4().hex, len(slices) - len(grid.sizes)
-    tasks, surfaces, places = {}, {}, {}
+    tasks: dict[Any, Any] = {}
+    surfaces, places = {}, {}
     for numbered in product(*map(enumerate, slices.values())):
         index, where = tuple(i for i, _ in numbered), tuple(cut for _, cut in numbered)
         surface = surface_of(where[:depth], where[depth:])
@@ -144,7 +145,7 @@ def lazy(
     arrays = {}
     for position, (name, layer) in enumerate(layers.items()):
         key, sizes = f"pvrbf-layer{position}-{token}", {**layer.sizes, **grid.sizes}
-        picks = {}
+        picks: dict[Any, Any] = {}
         for index in places:
             at = dict(zip(slices, index, strict=True))
             if not any(at[dim] for dim in slices if dim not in sizes):

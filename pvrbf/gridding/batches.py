@@ -18,7 +18,7 @@ from pvrbf.model.fields import Estimate, Fields
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
 from pvrbf.model.reach import Reach
-from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.threads import running
 
@@ -80,7 +80,7 @@ class Batch:
     def _covers(self, values: Arrays, fields: Fields) -> list["Cover"]:
         """One for each model and pattern of gaps, since a point without a value keeps no node alive."""
         places = self.placement.located(self.points, self.placement.grid)
-        usable = np.isfinite(places).all(axis=1)
+        usable = finite_rows(places)
         covers: dict[object, Cover] = {}
         for key, present in self.present(values).items():
             for column, rows in enumerate(present.T & usable):
@@ -123,7 +123,7 @@ class Batch:
         shape = next(iter(values.values())).shape[1:]
         among = np.arange(np.prod(shape)) if among is None or not len(among) else among
         picks = among[np.unique(np.linspace(0, len(among) - 1, _PILOT_SLICES).round().astype(int))]
-        where = [(slice(None), *map(int, np.unravel_index(pick, shape))) for pick in picks]
+        where: list[Any] = [(slice(None), *map(int, np.unravel_index(pick, shape))) for pick in picks]
         return {
             name: np.asarray(np.stack([stack[at] for at in where], axis=1)) for name, stack in values.items()
         }
@@ -140,7 +140,7 @@ def gaps_differ(present: Bools) -> bool:
 
 
 def _is_reached(reach: Reach, move: Callable[[Floats], Floats], points: Floats) -> Bools:
-    reached = np.isfinite(moved := move(points)).all(axis=1)
+    reached = finite_rows(moved := move(points))
     reached[reached] = reach(moved[reached])
     return reached
 
@@ -224,7 +224,9 @@ class Fitted:
         """NaN in each slice where its own data do not reach."""
         table = np.array(values).reshape(len(values), -1)
         for cover, passed in zip(self.covers, covered, strict=True):
-            table[np.ix_(~passed, [i for i in cover.slices.get(key, ()) if i < table.shape[1]])] = np.nan
+            # A power function that all slices share has only the first one's column.
+            columns = [column for column in cover.slices.get(key, ()) if column < table.shape[1]]
+            table[np.flatnonzero(~passed)[:, None], columns] = np.nan
         return table.reshape(values.shape)
 
 

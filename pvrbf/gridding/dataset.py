@@ -47,7 +47,7 @@ def power_layer(name: str, sizes: Mapping[str, int] | None = None) -> Layer:
 def report_attrs(report: Report, named: Mapping[str, Any]) -> dict[str, Any]:
     """The report as text, and the arguments that repeat the fit. `named` options were column names."""
     options = dict(report.options)
-    if np.ndim(options.get("smoothing")) and "noise" in named:
+    if np.ndim(options.get("smoothing", 0)) and "noise" in named:
         del options["smoothing"]
     elif "noise" in named:
         named = {name: value for name, value in named.items() if name != "noise"}

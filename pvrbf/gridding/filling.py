@@ -11,8 +11,8 @@ from pvrbf.runtime.errors import expecting
 
 
 def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
-    for name in options.keys() & {"like", "spacing", "shape", "region"}:
-        raise TypeError(f"fill_gaps keeps the nodes, so it takes no {name}=: use regrid for that.")
+    for option in options.keys() & {"like", "spacing", "shape", "region"}:
+        raise TypeError(f"fill_gaps keeps the nodes, so it takes no {option}=: use regrid for that.")
     own = as_template(source, ())
     axes = xarray_axes(own, options.get("coords"))
     if not options.get("error") and options.get("mask") is None and options.get("chunks") is None:

@@ -53,7 +53,8 @@ class Job:
         return {name: self.fields.model(key) for key, names in self.batch.members.items() for name in names}
 
     def layers(self, named: Mapping[str, Any], own_powers: bool) -> dict[str, Layer]:
-        layers, error = {}, self.batch.error
+        layers: dict[str, Layer] = {}
+        error = self.batch.error
         for key, names in self.batch.members.items():
             model = self.fields.model(key)
             for name in names:

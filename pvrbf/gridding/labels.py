@@ -5,53 +5,51 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
+from pvrbf.geometry.labels import Ballot
 from pvrbf.gridding.assembly import Layer
 from pvrbf.gridding.batches import Cover
 from pvrbf.gridding.dataset import stack_sizes
 from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.setting import Setting
-from pvrbf.io.records import Field
-from pvrbf.runtime.arrays import Floats
-from pvrbf.runtime.threads import worker_count
+from pvrbf.io.records import Field, is_label
+from pvrbf.runtime.arrays import Floats, finite_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Nearest:
-    """The `Surface` of one array: each node takes the label of the nearest point that has one."""
+class Labels:
+    """The `Surface` of one array: each node takes the label that the points around it vote for."""
 
     name: str
     layer: Layer
     labels: NDArray[Any]
-    tree: KDTree
+    embedded: Floats
     mask: Mask
     cover: Cover
 
     @classmethod
-    def of(cls, name: str, field: Field, points: Floats, setting: Setting) -> "Nearest":
+    def of(cls, name: str, field: Field, points: Floats, setting: Setting) -> "Labels":
         """Labels that are not text become floats, which have NaN for a masked node."""
-        labels = np.asarray(field.values)
-        labels = labels.astype(str if labels.dtype.kind in "UOST" else float)
+        labels, mask = np.asarray(field.values), setting.mask
         places = setting.placement.located(points, setting.placement.grid).astype(float)
-        held = labels != "" if labels.dtype.kind == "U" else np.isfinite(labels)
-        usable = np.isfinite(places).all(axis=1) & held.reshape(len(held), -1).any(axis=1)
+        usable, is_text = finite_rows(places) & is_label(labels), labels.dtype.kind in "UOST"
+        labels = labels.astype(str if is_text else float)
+        if is_text:
+            usable &= (labels != "").all(axis=tuple(range(1, labels.ndim)))
         if not usable.any():
             raise ValueError(f"{name!r} has no label at any point with finite coordinates.")
         layer = Layer(stack_sizes(name, field), labels.dtype, dict(field.attrs), field.coords)
-        tree, cover = (
-            KDTree(setting.mask.domain.embed(places[usable])),
-            Cover(setting.mask.around(places[usable]), {}),
+        places = places[usable]
+        return cls(
+            name, layer, labels[usable], mask.domain.embed(places), mask, Cover(mask.around(places), {})
         )
-        return cls(name, layer, labels[usable], tree, setting.mask, cover)
 
     def __call__(self, grid: Grid) -> dict[str, NDArray[Any]]:
         points = grid.points()
         wanted = self.mask.outlined(grid, points)
         wanted[wanted] = self.cover(points[wanted])
         labels = self.layer.blank((len(points), *self.labels.shape[1:]))
-        labels[wanted] = self.labels[
-            self.tree.query(self.mask.domain.embed(points[wanted]), workers=worker_count())[1]
-        ]
+        ballot = Ballot(self.embedded, self.mask.domain.embed(points[wanted]))
+        labels[wanted] = self.labels[ballot.winners(self.labels)]
         return {self.name: labels}

@@ -16,7 +16,7 @@ from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import Reference
 from pvrbf.model.inputs import as_numbers
 from pvrbf.model.reach import Reach
-from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import require, warn
 from pvrbf.runtime.threads import spans
 
@@ -42,7 +42,7 @@ class Mask:
 
     def outlined(self, grid: Grid, points: Floats) -> Bools:
         """Which of the grid's points are wanted, wherever the data lie."""
-        kept = np.isfinite(points).all(axis=1)
+        kept = finite_rows(points)
         if grid.keep is not None:
             kept &= grid.flat(grid.keep)
         if self.polygons:
@@ -67,8 +67,8 @@ class Mask:
 
 def masked(grid: Grid, domain: Domain, max_distance: Any, mask: Any) -> tuple[Grid, Mask]:
     """The user's two options, taken apart."""
-    if max_distance is not None and not (isinstance(max_distance, Real) and max_distance > 0):
-        raise ValueError(f"max_distance must be a positive length in the grid's units, not {max_distance!r}.")
+    if max_distance is not None and not (isinstance(max_distance, Real) and float(max_distance) >= 0):
+        raise ValueError(f"max_distance must be a length in the grid's units, not {max_distance!r}.")
     plain = Mask(domain, None if max_distance is None else float(max_distance))
     if mask is None:
         return grid, plain

@@ -62,5 +62,6 @@ class Grid:
 
     def bounds(self) -> Floats:
         """(2, d): the least and the greatest of each coordinate."""
-        ticks = [np.ma.masked_invalid(np.ravel(axis.values)).astype(float) for axis in self.axes.values()]
-        return np.array([[t.min(), t.max()] if t.count() else [np.nan, np.nan] for t in ticks]).T
+        ticks = [np.ravel(axis.values).astype(float) for axis in self.axes.values()]
+        finite = [each[np.isfinite(each)] for each in ticks]
+        return np.array([[each.min(), each.max()] if len(each) else [np.nan, np.nan] for each in finite]).T

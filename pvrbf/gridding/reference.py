@@ -8,7 +8,7 @@ import numpy as np
 
 from pvrbf.geometry.domains import Sphere
 from pvrbf.io.axes import parsed_crs
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, finite_rows
 
 _WGS84 = "EPSG:4326"
 _EARTH_RADIUS = 6.378e6
@@ -35,7 +35,7 @@ class Reference:
     def to(self, other: "Reference", points: Floats) -> Floats:
         """The points (n, d) in another reference, and NaN where it has no place for them."""
         if self.geographic:
-            Sphere().check_targets(points[np.isfinite(points[:, :2]).all(axis=1), :2])
+            Sphere().check_targets(points[finite_rows(points[:, :2]), :2])
         if self == other or not (self.known and other.known):
             return points
         if self.geographic and other.geographic and None in (self.crs, other.crs):

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import Reference
 from pvrbf.model.inputs import as_numbers
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, finite_rows
 from pvrbf.runtime.memory import check_memory
 
 #: A node this share of a step outside a region is inside it.
@@ -35,7 +35,7 @@ def axes_asked(spacing: Any, shape: Any, region: Any) -> int | None:
 
 def fills_a_volume(points: Floats) -> bool:
     """Whether z is a third coordinate of the points (n, 3), rather than a height over the other two."""
-    points = points[np.isfinite(points).all(axis=1)].astype(float)
+    points = points[finite_rows(points)].astype(float)
     if len(points) < 4 or np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points, axis=0).max():
         return False
     probes = points[np.lexsort(points.T)[:: max(1, len(points) // 2000)]]
@@ -52,7 +52,7 @@ def fills_a_volume(points: Floats) -> bool:
 
 def data_bounds(points: Floats, geographic: bool) -> Floats:
     """(2, d) around the finite points; on the globe, the shortest way round, or all the way."""
-    points = points[np.isfinite(points).all(axis=1)].astype(float)
+    points = points[finite_rows(points)].astype(float)
     if not len(points):
         raise ValueError("there are no points with finite coordinates in the grid's reference system.")
     bounds = np.array([points.min(axis=0), points.max(axis=0)])

@@ -11,6 +11,7 @@ from pvrbf.gridding.dataset import POWER
 from pvrbf.gridding.like import as_template
 from pvrbf.gridding.vectors import Pair
 from pvrbf.io.frames import xarray_axes
+from pvrbf.io.named import PER_POINT, named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
 from pvrbf.model.options import Options
@@ -20,30 +21,10 @@ Members = dict[str, tuple[str] | Pair]
 
 
 def named_columns(options: Options) -> dict[str, Any]:
-    """The options that are given as the names of columns."""
-    named = {name: getattr(options, name) for name in ("noise", "smoothing", "weights")}
-    named = {
-        name: column
-        for name, column in named.items()
-        if isinstance(column, str) and not options.is_auto(name)
-    }
-    if any(not (callable(entry) or isinstance(entry, str)) for entry in options.drift):
-        raise TypeError(
-            "on a grid, a drift is a function of the points, or the name of an array that the source and "
-            "like= both hold."
-        )
+    """The drift, and the options that name a column, as they were given."""
+    given = {name: getattr(options, name) for name in PER_POINT if not options.is_auto(name)}
+    named = {name: column for name, column in given.items() if isinstance(column, str)}
     return named | ({"drift": options.drift} if options.drift else {})
-
-
-def with_columns(options: Options, found: Samples) -> Options:
-    """The options with the columns' values in place of their names."""
-
-    def column(name: Any) -> Any:
-        return np.asarray(found.column(name).values) if isinstance(name, str) else name
-
-    given = named_columns(options)
-    drift = tuple(map(column, dict.fromkeys(given.pop("drift", ()))))
-    return replace(options, drift=drift, **{option: column(name) for option, name in given.items()})
 
 
 def unread(source: Any, coords: Any, chunks: Any) -> Any:
@@ -84,8 +65,7 @@ def selected(
     names = [name for found in groups for name in (*found.fields, *found.labels)]
     made = {POWER, *(f"{name}_{kind}" for name in names for kind in ("std", "power"))} if error else set()
     if scalars is None:
-        given = named_columns(options)
-        unwanted = made.union(given.pop("drift", ()), given.values())
+        unwanted = made | named_arrays(options)
         asked = [categorical] if isinstance(categorical, str) else list(categorical or ())
         groups = tuple(
             replace(
@@ -103,18 +83,18 @@ def selected(
         raise ValueError(
             f"the source has no numeric array to grid: name one of {', '.join(names)} with scalars=."
         )
-    for east, north in pairs:
-        home = next((found for found in chosen if east in found.fields), chosen[0])
-        first, second = home.column(east), home.column(north)
-        alike = (first.dims, first.values.shape) == (second.dims, second.values.shape)
-        if not (alike and {east, north} <= home.fields.keys()) or "c" in (
-            first.values.dtype.kind,
-            second.values.dtype.kind,
-        ):
-            raise ValueError(
-                f"the components {east!r} and {north!r} must be real numbers with the same dimensions."
-            )
+    for pair in pairs:
+        _check_pair(pair, next((found for found in chosen if pair[0] in found.fields), chosen[0]))
     return chosen
+
+
+def _check_pair(pair: Pair, found: Samples) -> None:
+    parts = [found.column(name) for name in pair]
+    real = all(name in found.fields and not np.iscomplexobj(found.fields[name].values) for name in pair)
+    if not real or len({(part.dims, part.values.shape) for part in parts}) > 1:
+        raise ValueError(
+            f"the components {pair[0]!r} and {pair[1]!r} must be real, with the same dimensions."
+        )
 
 
 def batched(found: Samples, pairs: Sequence[Pair], options: Options) -> Iterator[Members]:

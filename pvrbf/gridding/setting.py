@@ -17,7 +17,7 @@ from pvrbf.io.axes import role_of
 from pvrbf.io.records import Samples
 from pvrbf.model.options import Options
 from pvrbf.model.reach import warn_if_apart
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, finite_rows
 
 #: Data that reach further from their middle, in degrees, are torn or stretched too much by a map.
 _WIDEST_ON_A_MAP = 60
@@ -66,6 +66,7 @@ class Setting:
     def of(cls, found: Samples, request: Request, options: Options) -> "Setting":
         """For all of a source's points, or for enough of them to have its bounds."""
         domain = as_domain(options.domain)
+        names: Sequence[str]
         own, names, points = Reference(found.crs, found.geographic), found.axes, found.points
         if cartesian := isinstance(domain, Sphere) and not own.known and _on_a_sphere(points):
             own, names, points = GLOBE, ("lon", "lat"), _degrees(points)
@@ -114,7 +115,7 @@ class Setting:
 
 def _on_a_sphere(points: Floats) -> bool:
     """Rather than longitude, latitude and a height."""
-    points = points[np.isfinite(points).all(axis=1)]
+    points = points[finite_rows(points)]
     if points.shape[1] != 3 or not points[:, 2].any():
         return False
     radii = np.linalg.norm(points, axis=1)
@@ -126,7 +127,7 @@ def _degrees(points: Floats) -> Floats:
 
 
 def _is_wide(lonlat: Floats) -> bool:
-    ups = Sphere().embed(lonlat[np.isfinite(lonlat[:, :2]).all(axis=1), :2].astype(float))
+    ups = Sphere().embed(lonlat[finite_rows(lonlat[:, :2]), :2].astype(float))
     middle = ups.sum(axis=0)
     least = np.cos(np.radians(_WIDEST_ON_A_MAP)) * np.linalg.norm(middle) * np.linalg.norm(ups[:1])
     return bool((ups @ middle <= least).any())
@@ -174,4 +175,4 @@ def _check_overlap(grid: Grid, places: Floats, domain: Domain) -> None:
     if grid.reference.geographic:
         Sphere().check_targets(np.nan_to_num(corners[:, :2]))
     if type(domain) is Domain:
-        warn_if_apart(*(points[np.isfinite(points).all(axis=1)] for points in (places, corners)))
+        warn_if_apart(places[finite_rows(places)], corners[finite_rows(corners)], ("data's", "grid's"))

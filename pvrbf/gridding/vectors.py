@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pvrbf.geometry.domains import Sphere, local_axes
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, finite_rows
 
 Pair = tuple[str, str]
 
@@ -17,7 +17,7 @@ def as_pairs(vectors: Any) -> list[Pair]:
     names = [name for pair in pairs if isinstance(pair, list | tuple) and len(pair) == 2 for name in pair]
     if not all(isinstance(name, str) for name in names) or len(set(names)) != 2 * len(pairs):
         raise ValueError(f"vectors= takes two names (east, north), or a list of such pairs; not {vectors!r}.")
-    return [(east, north) for east, north in pairs]
+    return list(zip(names[::2], names[1::2], strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Tangents:
 
     @classmethod
     def around(cls, lonlat: Floats) -> "Tangents":
-        middle = Sphere().embed(lonlat[np.isfinite(lonlat).all(axis=1)]).sum(axis=0, keepdims=True)
+        middle = Sphere().embed(lonlat[finite_rows(lonlat)]).sum(axis=0, keepdims=True)
         return cls(local_axes(*Sphere().restore(middle, 2).T)[0])
 
     def basis(self, lonlat: Floats) -> Floats:

@@ -8,12 +8,12 @@ import numpy as np
 from pvrbf.io.records import Samples
 from pvrbf.model.options import Options
 
-_PER_POINT = ("noise", "smoothing", "weights")
+PER_POINT = ("noise", "smoothing", "weights")
 
 
 def named_arrays(options: Options) -> set[str]:
     """The source's arrays that serve as options."""
-    given = (*options.drift, *(getattr(options, name) for name in _PER_POINT))
+    given = (*options.drift, *(getattr(options, name) for name in PER_POINT))
     return {entry for entry in given if isinstance(entry, str)}
 
 
@@ -26,7 +26,7 @@ def with_arrays(options: Options, found: Samples) -> Options:
     changes: dict[str, Any] = {
         "drift": [np.array(found.column(e).values) if isinstance(e, str) else e for e in options.drift]
     }
-    for name in _PER_POINT:
+    for name in PER_POINT:
         given = getattr(options, name)
         if isinstance(given, str) and not options.is_auto(name):
             changes[name] = np.array(found.column(given).values)

@@ -274,7 +274,7 @@ class TestMessyInput:
             ({"kernel": "gausian"}, "Did you mean 'gaussian'"),
             ({"spacng": 1}, "Did you mean 'spacing'"),
             ({"kernel": "cubic", "degree": 0}, "needs degree=1"),
-            ({"drift": np.ones(150)}, "function of the points, or the name"),
+            ({"drift": np.ones(150)}, "functions of the points, or names"),
             ({"spacing": 1e-7}, "GB of memory.*units"),
             ({"spacing": 1e-13}, "GB of memory.*units"),
             ({"vectors": "v"}, "two names"),

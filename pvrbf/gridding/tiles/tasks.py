@@ -10,7 +10,7 @@ import xarray as xr
 
 from pvrbf.gridding.batches import Arrays, Batch, Cover, Fitted
 from pvrbf.gridding.nodes import Grid
-from pvrbf.gridding.selection import with_columns
+from pvrbf.io.named import with_arrays
 from pvrbf.gridding.tiles.layout import Cell, Ruler, weight
 from pvrbf.gridding.tiles.survey import LOT, Columns, joined
 from pvrbf.io.records import Field, Samples
@@ -26,7 +26,7 @@ def fit_rows(batch: Batch, columns: Columns, rows: pd.DataFrame, per_variance: f
     """Fit a batch whose options name columns. With `per_variance`, λ is that times the noise's variance."""
     fields = {name: Field(rows[name].to_numpy()) for name in (*columns.axes, *columns.others)}
     readers = {name: (lambda name=name: fields[name]) for name in fields}
-    options = with_columns(
+    options = with_arrays(
         batch.options, Samples(points := columns.points(rows), columns.axes, readers, frozenset())
     )
     if per_variance is not None:
