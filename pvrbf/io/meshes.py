@@ -30,6 +30,11 @@ def attach(arrays: pv.DataSetAttributes, name: str, values: NDArray[Any]) -> Non
     arrays.set_array(stored, name, deep_copy=True)
 
 
+def blocks_of(mesh: pv.DataSet | pv.MultiBlock) -> list[pv.DataSet]:
+    """The datasets in a MultiBlock, however deep; a dataset is its own only block."""
+    return list(mesh.recursive_iterator(skip_none=True)) if isinstance(mesh, pv.MultiBlock) else [mesh]
+
+
 def remember(dataset: pv.DataSet, found: Samples) -> None:
     """Note in a dataset's field data what its points alone do not say, for `mesh_samples` to find."""
     units = {

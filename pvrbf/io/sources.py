@@ -36,7 +36,7 @@ def samples(
     """
     wanted, labelled = _names(scalars, "scalars"), _names(categorical, "categorical") or []
     loaded = _opened(source, coords, wanted)
-    groups = _located(loaded)
+    groups = located(loaded)
     if wanted is None and heights and loaded.scan and len(groups[0].axes) == 3:
         wanted = [groups[0].axes[2]]
     if wanted == []:
@@ -68,7 +68,7 @@ def as_dataset(source: Any, *, coords: Coords = None) -> Any:
     loaded = _opened(source, coords, None)
     if _is(loaded.content, "pyvista", "DataSet", "MultiBlock") and loaded.coords is None:
         return loaded.content
-    group = _located(loaded)[0]
+    group = located(loaded)[0]
     return to_dataset(_select(group, _arrays(group), []))
 
 
@@ -81,10 +81,11 @@ def _is(source: Any, library: str, *classes: str) -> bool:
 def _opened(source: Any, coords: Coords, wanted: list[str] | None) -> Loaded:
     if isinstance(source, str | os.PathLike):
         return load(source, ReadOptions(coords), wanted)
-    return Loaded(source, coords)
+    return source if isinstance(source, Loaded) else Loaded(source, coords)
 
 
-def _located(loaded: Loaded) -> list[Samples]:
+def located(loaded: Loaded) -> list[Samples]:
+    """A source's points and, if it has cell data, its cell centres, with no array chosen yet."""
     source, coords = loaded.content, loaded.coords
     if _is(source, "pyvista", "DataSet", "MultiBlock"):
         from pvrbf.io.meshes import mesh_samples

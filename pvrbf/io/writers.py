@@ -56,6 +56,15 @@ def writer_for(path: PathLike, result: str) -> Writer:
     return writer
 
 
+def check_form(nodes: Any, path: PathLike) -> None:
+    """Refuse, before the work, a format that cannot hold a result on these nodes."""
+    suffix = Path(path).suffix.lower()
+    if suffix.startswith(".vt") and (isinstance(nodes, pv.DataObject) or hasattr(nodes, "data_vars")):
+        _in_vtk_form(as_dataset(nodes), suffix)
+    elif suffix.startswith(".tif") and hasattr(nodes, "data_vars"):
+        _plane(nodes)
+
+
 def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Write an xarray grid or a PyVista dataset."""
     check_output(path, inputs)
@@ -83,8 +92,7 @@ def _geotiff(grid: Any, path: Path) -> None:
     """North up, with a band for each variable and each step of its other dimensions."""
     import rasterio
 
-    axes = samples(grid, [])[0].axes[:2]
-    steps = [_step(grid[axis].values) for axis in axes]
+    axes, steps = _plane(grid)
     grid = grid.sortby(axes[0]).sortby(axes[1], ascending=False)
     (found,) = samples(grid, coords=axes)
     rows, columns = found.layout.values()
@@ -108,6 +116,13 @@ def _geotiff(grid: Any, path: Path) -> None:
             image.set_band_unit(number, units)
 
 
+def _plane(grid: Any) -> tuple[tuple[str, ...], list[float]]:
+    axes = samples(grid, [])[0].axes[:2]
+    if grid[axes[0]].dims == grid[axes[-1]].dims:
+        raise ValueError("a GeoTIFF needs rows and columns of evenly spaced nodes: write .nc instead.")
+    return axes, [_step(grid[axis].values) for axis in axes]
+
+
 def _step(ticks: Any) -> float:
     step = float(ticks[-1] - ticks[0]) / (len(ticks) - 1) if ticks.ndim == 1 and len(ticks) > 1 else 1.0
     if ticks.ndim != 1 or not np.allclose(np.diff(ticks), step, rtol=1e-3, atol=0):
@@ -115,7 +130,7 @@ def _step(ticks: Any) -> float:
     return step
 
 
-def in_vtk_form(dataset: Any, suffix: str) -> Any:
+def _in_vtk_form(dataset: Any, suffix: str) -> Any:
     """The dataset as the type that a VTK suffix stands for, if it can be that without loss."""
     if suffix == ".vtm":
         return dataset if isinstance(dataset, pv.MultiBlock) else pv.MultiBlock([dataset])
@@ -142,7 +157,7 @@ def in_vtk_form(dataset: Any, suffix: str) -> Any:
 
 
 def _vtk(result: Any, path: Path) -> None:
-    in_vtk_form(as_dataset(result), path.suffix).save(path)
+    _in_vtk_form(as_dataset(result), path.suffix).save(path)
 
 
 def _shape_only(surface: pv.PolyData, path: Path) -> None:

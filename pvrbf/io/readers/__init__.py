@@ -124,8 +124,7 @@ def _set_crs(loaded: Loaded, options: ReadOptions) -> None:
     if hasattr(loaded.content, "attrs"):
         loaded.content.attrs["crs"] = crs
         return
-    from pvrbf.io.meshes import attach
+    from pvrbf.io.meshes import attach, blocks_of
 
-    content = loaded.content
-    for block in content.recursive_iterator(skip_none=True) if hasattr(content, "n_blocks") else [content]:
+    for block in blocks_of(loaded.content):
         attach(block.field_data, "crs", np.array([crs]))

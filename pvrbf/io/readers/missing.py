@@ -28,8 +28,9 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
     elif hasattr(content, "columns"):
         axes = choose_axes({name: {} for name in content}, loaded.coords, content.attrs.get("crs"))
     else:
-        blocks = content.recursive_iterator(skip_none=True) if hasattr(content, "n_blocks") else [content]
-        holders = [arrays for block in blocks for arrays in (block.point_data, block.cell_data)]
+        from pvrbf.io.meshes import blocks_of
+
+        holders = [arrays for block in blocks_of(content) for arrays in (block.point_data, block.cell_data)]
     names = [name for arrays in holders for name in arrays]
     for name in options.nodata if isinstance(options.nodata, Mapping) else ():
         if name not in names:
