@@ -55,6 +55,7 @@ class NewtonFactor:
             return Columns(*map(np.concatenate, zip(*batches, strict=True)))
 
         self.columns = parallel(factorise, patches, "Preconditioning")
+        self.total_precision = sum(float(columns.precisions.sum()) for columns in self.columns) or 1.0
         self.log_determinant = -sum(float(np.log(c.precisions[c.precisions > 0]).sum()) for c in self.columns)
 
     def __call__(self, values: Floats) -> Floats:

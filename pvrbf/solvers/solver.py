@@ -20,8 +20,8 @@ from pvrbf.summation.sums import KernelSum
 #: Up to here a factorisation takes a fraction of a second, and brings the exact error fields with it.
 DENSE_LIMIT = 4096
 # Shares of the tolerance. What they leave is for the evaluation of the interpolant.
-_GOAL, _ACCEPTED, _SUM_ERROR = 0.35, 0.6, 0.1
-_STEP_SHARE = 1e-3
+_GOAL, _ACCEPTED, _SUM_ERROR = 0.35, 0.6, 0.2
+_STEP_SHARE = 3.0
 _MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 4
 
 
@@ -37,15 +37,6 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
 
-def _has_cusp(system: System) -> bool:
-    """Whether the kernel leaves its value at zero linearly."""
-    if not system.kernel.is_radial:
-        return False
-    step = 1e-6 * np.ptp(system.observed.locations[:: max(1, len(system) // 1000)])
-    at_zero, near, twice = system.kernel.profile([0, step, 2 * step])
-    return bool(abs(twice - at_zero) < 2.5 * abs(near - at_zero))
-
-
 class Solver:
     """All that depends on the geometry alone is done once; `solve` then takes any values."""
 
@@ -53,9 +44,6 @@ class Solver:
         self.system = system
         self._sum = KernelSum(system.kernel, system.observed, system.observed)
         self.inverse = inverse(system)
-        # Multipole errors jump between boxes. A kernel with a slope at zero takes a jump between two close
-        # points in its stride; a smoother one answers with a swing many times as large.
-        self._step_error = 0.2 if _has_cusp(system) else 0.005
 
     @property
     def name(self) -> str:
@@ -116,10 +104,14 @@ class Solver:
         mark, marked_at = least.max(), 0
         with progress("Solving", math.log(mark)) as advance:
             for iteration in range(1, _MAX_ITERATIONS + 1):
-                accuracy = np.minimum(self._step_error * tolerance[active], _STEP_SHARE * _largest(residual))
+                energy = _dots(direction, residual)
+                # Multipole errors jump between boxes, and the inverse magnifies a jump between close points.
+                # So they must also be small in its norm, or the iteration ends up chasing them.
+                harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
+                accuracy = np.minimum(_SUM_ERROR * tolerance[active], harmless)
                 image = self.system.without_drift(self.product(direction, accuracy))
                 curvature = _dots(direction, image)
-                length = _ratio(_dots(direction, residual), curvature)
+                length = _ratio(energy, curvature)
                 current += length * direction
                 residual -= length * image
                 size, worst = _largest(residual) / (_GOAL * tolerance[active]), least.max()

@@ -56,6 +56,8 @@ class Inverse(Protocol):
 
     #: Of K + λ reduced by the drift: with valuesᵀ inverse(values), this gives the restricted likelihood.
     log_determinant: float
+    #: Σ 1 / (P² + λ), each observation given the earlier ones: about the inverse's trace.
+    total_precision: float
 
     def __call__(self, values: Floats) -> Floats:
         """Coefficients (n, c) from values (n, c). They annihilate the drift, to rounding."""
