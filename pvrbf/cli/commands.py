@@ -11,8 +11,8 @@ from pvrbf.cli import summaries
 from pvrbf.io.meshes import blocks_of
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
-from pvrbf.io.sources import as_dataset, samples
-from pvrbf.io.writers import check_form, check_output, write, writer_for
+from pvrbf.io.sources import as_dataset
+from pvrbf.io.writers import check_form, check_output, grid_axes, write, writer_for
 from pvrbf.model.options import Options
 
 
@@ -49,7 +49,7 @@ def grid(arguments: Namespace) -> list[str]:
         from pvrbf.cli.plots import draw_grid
 
         draw_grid(result, [name for name, model in models.items() if model is not None], arguments.plot)
-    nodes = samples(kept, [])[0].layout
+    nodes = {dim: kept.sizes[dim] for axis in grid_axes(kept)[::-1] for dim in kept[axis].dims}
     widths = {name: kept[name].size // math.prod(nodes.values()) for name in models}
     return [*summaries.of_models(models, widths), *_written(arguments, summaries.of_nodes(kept, nodes))]
 

@@ -8,8 +8,8 @@ import pyvista as pv
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from pvrbf.io.frames import xarray_axes
 from pvrbf.io.meshes import merged
+from pvrbf.io.writers import grid_axes
 from pvrbf.runtime.files import written_whole
 
 _MOST_FIELDS, _MOST_PIXELS = 4, 1200
@@ -17,7 +17,7 @@ _MOST_FIELDS, _MOST_PIXELS = 4, 1200
 
 def draw_grid(grid: Any, names: Sequence[str], path: str) -> None:
     """A row for each of the first fields: of a volume its middle level, and of a stack its first step."""
-    axes = xarray_axes(grid, None) if len(grid.dims) > 1 else tuple(grid.dims)
+    axes = grid_axes(grid)
     names = names[:_MOST_FIELDS] or list(grid.data_vars)[:1]
     figure = Figure((11, 4.2 * len(names)), layout="compressed")
     for name, row in zip(names, figure.subplots(len(names), 2, squeeze=False), strict=True):
@@ -42,9 +42,8 @@ def _panel(array: Any, axes: Sequence[str], panel: Any, colours: str) -> None:
         width, height = (float(np.ptp(array[axis].values)) for axis in axes[:2])
         panel.set_aspect("equal" if width < 10 * height < 100 * width else "auto")
         panel.locator_params(nbins=5)
-    where = [
-        f"{dim} = {np.array2string(array[dim].values, precision=4)}" for dim in cuts if dim in array.coords
-    ]
+    ticks = {dim: array[dim].values if dim in array.coords else np.array(cut) for dim, cut in cuts.items()}
+    where = [f"{dim} = {np.array2string(tick, precision=4)}" for dim, tick in ticks.items()]
     panel.set_title(", ".join([str(array.name), *where]))
 
 

@@ -131,4 +131,5 @@ def of_nodes(grid: Any, nodes: Mapping[str, int]) -> str:
 
 def of_mesh(mesh: Any) -> str:
     blocks = blocks_of(mesh)
-    return f"{sum(block.n_points for block in blocks):,} points, {sum(block.n_cells for block in blocks):,} cells"
+    points, cells = sum(block.n_points for block in blocks), sum(block.n_cells for block in blocks)
+    return f"{points:,} points, {cells:,} cells"

@@ -34,7 +34,7 @@ def _structure(found: Samples) -> pv.DataSet:
         mesh = found.dataset.copy()
         mesh.points = xyz
         return mesh
-    if len(found.layout) not in (2, 3):
+    if not (len(found.layout) in (2, 3) or len(found.layout) == len(found.axes)):
         return pv.PolyData(xyz)
     shape = (*found.layout.values(),)[::-1] + (1,) * (3 - len(found.layout))
     x, y, z = (axis.reshape(shape[::-1]) for axis in xyz.T)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyvista as pv
 
+from pvrbf.io.frames import xarray_axes
 from pvrbf.io.meshes import merged
 from pvrbf.io.sources import as_dataset, samples
 from pvrbf.runtime.errors import require, warn
@@ -27,6 +28,20 @@ class Writer:
     write: Callable[[Any, Path], None]
     holds: tuple[str, ...]
     needs: tuple[str, str] | None = None
+
+
+def grid_axes(grid: Any) -> tuple[str, ...]:
+    """A result's spatial coordinates. They bear the user's names, so their CF marks go first."""
+    marked = {
+        coordinate.attrs.get("axis"): str(name) for name, coordinate in grid.coords.items() if coordinate.dims
+    }
+    return (
+        tuple(marked[axis] for axis in "XYZ" if axis in marked) if "X" in marked else xarray_axes(grid, None)
+    )
+
+
+def _axes_if_grid(result: Any) -> tuple[str, ...] | None:
+    return grid_axes(result) if hasattr(result, "data_vars") else None
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
@@ -60,7 +75,7 @@ def check_form(nodes: Any, path: PathLike) -> None:
     """Refuse, before the work, a format that cannot hold a result on these nodes."""
     suffix = Path(path).suffix.lower()
     if suffix.startswith(".vt") and (isinstance(nodes, pv.DataObject) or hasattr(nodes, "data_vars")):
-        _in_vtk_form(as_dataset(nodes), suffix)
+        _in_vtk_form(as_dataset(nodes, coords=_axes_if_grid(nodes)), suffix)
     elif suffix.startswith(".tif") and hasattr(nodes, "data_vars"):
         _plane(nodes)
 
@@ -117,7 +132,7 @@ def _geotiff(grid: Any, path: Path) -> None:
 
 
 def _plane(grid: Any) -> tuple[tuple[str, ...], list[float]]:
-    axes = samples(grid, [])[0].axes[:2]
+    axes = grid_axes(grid)[:2]
     if grid[axes[0]].dims == grid[axes[-1]].dims:
         raise ValueError("a GeoTIFF needs rows and columns of evenly spaced nodes: write .nc instead.")
     return axes, [_step(grid[axis].values) for axis in axes]
@@ -157,7 +172,7 @@ def _in_vtk_form(dataset: Any, suffix: str) -> Any:
 
 
 def _vtk(result: Any, path: Path) -> None:
-    _in_vtk_form(as_dataset(result), path.suffix).save(path)
+    _in_vtk_form(as_dataset(result, coords=_axes_if_grid(result)), path.suffix).save(path)
 
 
 def _shape_only(surface: pv.PolyData, path: Path) -> None:
@@ -177,7 +192,7 @@ def _csv(result: Any, path: Path) -> None:
         result = result.copy(deep=False)
         result.point_data.pop("vtkValidPointMask", None)
         result.cell_data.pop("vtkValidPointMask", None)
-    found, *others = samples(result)
+    found, *others = samples(result, coords=_axes_if_grid(result))
     if others:
         warn("a table has one kind of row, so the cell data are left out: write .vtu to keep them.")
     columns: dict[str, Any] = dict.fromkeys(found.axes)

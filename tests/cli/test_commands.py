@@ -83,8 +83,9 @@ def test_reading_options_and_a_projection(table, run):
     rows = np.c_[range(150), table.x + 15, table.y + 50, table.plane]
     rows[0, 3] = -9999
     np.savetxt("in.txt", rows)
-    said = run(f"grid in.txt out.tif --coords 1,2 --scalars column_3 --nodata -9999 --source-crs EPSG:4326 "
-               f"--crs EPSG:32633 --region 450000,550000,5500000,5600000 --spacing 50000 {SPLINE}")  # fmt: skip
+    said = run(f"grid in.txt out.tif --coords 1,2 --scalars column_3 --nodata -9999 "
+               "--source-crs EPSG:4326 --crs EPSG:32633 "
+        f"--region 450000,550000,5500000,5600000 --spacing 50000 {SPLINE}")  # fmt: skip
     (found,) = samples("out.tif")
     lon, lat = pyproj.Transformer.from_crs(found.crs, 4326, always_xy=True).transform(*found.points.T)
     np.testing.assert_allclose(found.fields["column_3"].values, lon - lat + 35, atol=1e-3)
@@ -106,6 +107,16 @@ def test_grid_by_tiles(table, run, source):
     np.testing.assert_allclose(found.fields["plane"].values, np.subtract(*found.points.T), atol=1e-5)
 
 
+@pytest.mark.parametrize("axes", ["a", "a,b", "a,b,c"])
+def test_axes_with_any_names_reach_the_file_and_the_picture(table, run, rng, axes):
+    named = pd.DataFrame(rng.random((30, 3)), columns=["a", "b", "c"])
+    named.assign(v=2 * named.a).to_csv("named.csv", index=False)
+    run(f"grid named.csv out.vti --scalars v --coords {axes} --spacing 0.25 --kernel cubic --plot a.png")
+    result = pv.read("out.vti")
+    assert result.dimensionality == len(axes.split(","))
+    np.testing.assert_allclose(result["v"], 2 * result.points[:, 0], atol=1e-6)
+
+
 def test_a_picture_does_not_add_error_fields_to_the_file(table, run):
     run(f"grid in.csv out.nc --scalars depth --plot map.png {SPLINE}")
     result = xr.load_dataset("out.nc")
@@ -122,6 +133,13 @@ def test_interpolate_onto_a_mesh(table, run):
     assert "plane_std" in result.point_data
     assert "leave-one-out" in said.out
     assert imread("mesh.png").std() > 0.1
+
+
+def test_interpolate_block_by_block(table, run):
+    pv.MultiBlock([pv.Plane(), pv.Line()]).save("parts.vtm")
+    run("interpolate in.csv parts.vtm out.vtm --scalars plane")
+    for block in pv.read("out.vtm"):
+        np.testing.assert_allclose(block["plane"], block.points[:, 0] - block.points[:, 1], atol=1e-6)
 
 
 def test_interpolate_onto_a_table_keeps_its_rows(table, run):

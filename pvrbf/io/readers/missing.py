@@ -1,6 +1,6 @@
 """Numbers that stand for a missing value."""
 
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
     """Put NaN for `nodata`, raise doubts about sentinels that remain, and return the coordinate columns."""
     content = loaded.content
     axes: tuple[str, ...] = ()
-    holders: list[MutableMapping[str, Any]] = [content]
+    holders: list[Any] = [content]
     if hasattr(content, "data_vars"):
         from pvrbf.io.frames import xarray_axes
 
