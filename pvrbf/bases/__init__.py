@@ -4,9 +4,11 @@ Every function that takes points also takes the model options of `pvrbf.Options`
 """
 
 from pvrbf.bases._basis import Basis, Mercer
+from pvrbf.bases._design import next_points
 from pvrbf.bases._families import cholesky, lagrange, mercer, newton, ppf, projector, standard, svd
-from pvrbf.bases._greedy import Selection, greedy, next_points
+from pvrbf.bases._greedy import greedy
 from pvrbf.bases._reduced import reduced_kernel, regularised_kernel, unisolvent
+from pvrbf.bases._selection import Selection
 from pvrbf.bases._thinning import Thinned, thin
 from pvrbf.model.recursive import PowerKernel, ReducedKernel, RegularisedKernel
 

@@ -14,7 +14,7 @@ from scipy.linalg import eigh, solve_triangular
 from scipy.linalg.lapack import dpotrf, dpstrf
 
 from pvrbf.bases._basis import Basis, Mercer
-from pvrbf.bases._sites import Sites
+from pvrbf.bases._sites import ROUNDING, Sites
 from pvrbf.model.inputs import per_point
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
@@ -22,8 +22,6 @@ from pvrbf.runtime.errors import AccuracyWarning, SolveError, suggest, warn
 from pvrbf.runtime.threads import running
 
 _PPF_FORMS = ("cardinal", "translates", "svd")
-# Pivots and eigenvalues below this share of the matrix's size would keep fewer than three digits.
-_ROUNDING = 1e-13
 
 
 @contextmanager
@@ -72,7 +70,7 @@ def _drift_first(name: str, sites: Sites, beyond: Floats, order: Ints | None, va
 
 def _by_cholesky(sites: Sites, span: Floats, preference: Floats | None) -> tuple[Floats, Ints]:
     """Orthonormalise the columns of `span` one by one, the largest first if there is a preference."""
-    gramian, floor = span.T @ sites.matrix @ span, _ROUNDING * np.abs(sites.matrix).max()
+    gramian, floor = span.T @ sites.matrix @ span, ROUNDING * np.abs(sites.matrix).max()
     rank, order = len(sites) - len(sites.anchors), np.arange(len(gramian))
     if not rank or gramian.max() <= floor:
         return span[:, :0], order[:0]
@@ -99,7 +97,7 @@ def _by_eigenvectors(sites: Sites, span: Floats, count: int | None = None) -> tu
     few = (size - count, size - 1) if count < size / 5 else None
     sizes, axes = eigh(span.T @ sites.matrix @ span, subset_by_index=few)
     sizes, axes = sizes[::-1][:count], axes[:, ::-1][:, :count]
-    kept = sizes > _ROUNDING * max(sizes[0], np.abs(sites.matrix).max() * np.median(np.abs(span).max(0)) ** 2)
+    kept = sizes > ROUNDING * max(sizes[0], np.abs(sites.matrix).max() * np.median(np.abs(span).max(0)) ** 2)
     coefficients = span @ axes[:, kept] / np.sqrt(sizes[kept])
     # An eigenvector's sign is arbitrary; this one depends on neither the library nor the points' order.
     largest = np.abs(coefficients * sites.preference[:, None]).argmax(axis=0)

@@ -9,17 +9,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from pvrbf.geometry.ranked import spatial_order
 from pvrbf.model.recursive import Conditioned
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.threads import parallel, spans
 
-_ROUND, _SHORTLIST = 48, 2048
+_ROUND, _SHORTLIST, _PIECE = 48, 2048, 8192
 # The gain is compared among this many pairs of a candidate and a node of the integral, in each round.
 _PAIRS, _NODES = 4_000_000, 4000
-# A squared power function below this share of the kernel's size is rounding.
-_ROUNDING = 1e-13
 
 
 class Pool:
@@ -29,7 +29,13 @@ class Pool:
     """
 
     def __init__(
-        self, start: Conditioned, smoothing: Floats, preference: Floats, residual: Floats, capacity: int
+        self,
+        start: Conditioned,
+        smoothing: Floats,
+        preference: Floats,
+        residual: Floats,
+        capacity: int,
+        floor: float,
     ) -> None:
         self._start, self.size, self.capacity = start, len(start.terms), len(start.terms) + capacity
         self._terms = np.empty((self.capacity, len(start)))
@@ -37,21 +43,16 @@ class Pool:
         self.variance, self.smoothing = start.variance.copy(), smoothing
         #: `residual` is (m, c), with no columns if there are no values.
         self.preference, self.residual = preference.copy(), residual.copy()
-        self.floor = 0.0
-
-    def set_floor(self, kernel_size: float) -> None:
-        self.floor = _ROUNDING * kernel_size
+        #: A squared power function below this is rounding.
+        self.floor = floor
 
     @property
     def state(self) -> Conditioned:
         return replace(self._start, terms=self._terms[: self.size], variance=self.variance)
 
     def part(self, index: Ints, capacity: int) -> "Pool":
-        part = Pool(
-            self.state[index], self.smoothing[index], self.preference[index], self.residual[index], capacity
-        )
-        part.floor = self.floor
-        return part
+        own = self.smoothing[index], self.preference[index], self.residual[index]
+        return Pool(self.state[index], *own, capacity, self.floor)
 
     def eligible(self, scores: Floats) -> Floats:
         """The scores of the candidates that can still be taken, and zero for the others."""
@@ -60,12 +61,16 @@ class Pool:
     def columns(self, pivots: Ints) -> Floats:
         """The power kernel (pivots, m) as it is now."""
         state = self.state
-        chosen = state[pivots]
-        pieces = spans(len(state), max(_SHORTLIST + _NODES, 2e5 / len(pivots)))
-        return np.hstack(parallel(lambda piece: chosen.covariance(state[piece]), pieces))
+        chosen, out = state[pivots], np.empty((len(pivots), len(state)))
+
+        def fill(piece: slice) -> None:
+            out[:, piece] = chosen.covariance(state[piece])
+
+        parallel(fill, spans(len(state), _PIECE))
+        return out
 
     def take(self, pivot: int, column: Floats, since: int) -> Floats:
-        """Take a candidate out, given its column from when `size` was `since`. Returns its Newton function."""
+        """Take a candidate out, given its column from when `size` was `since`. Returns the new function."""
         recent = self._terms[since : self.size]
         root = np.sqrt(self.variance[pivot] + self.smoothing[pivot])
         function = self._terms[self.size] = (column - recent[:, pivot] @ recent) / root
@@ -118,29 +123,40 @@ class Integrated:
     """The rule that most lowers the sum of P² over nodes: the largest Σ_y K_j(x, y)² / (K_j(x, x) + λ).
 
     Where there are too many pairs, each round compares a fresh sample: of the nodes evenly, and of the
-    candidates in proportion to P².
+    candidates next to nodes where P is large.
     """
 
-    def __init__(self, nodes: Ints) -> None:
-        self.nodes, self.random = nodes, np.random.default_rng(0)
+    def __init__(self, pool: Pool, nodes: Ints) -> None:
+        self.nodes = nodes[spatial_order(pool.state.functionals.locations[nodes])]
+        self.ranked, self.random = np.argsort(-pool.preference), np.random.default_rng(0)
 
     def next(self, pool: Pool, planned: list[int]) -> int | None:
         return next((pivot for pivot in planned if pool.preference[pivot]), None)
 
+    def _drawn(self, pool: Pool, among: Ints, count: int) -> Ints:
+        """A sample without repeats, in proportion to P⁸."""
+        logs = 4 * np.log(np.maximum(pool.variance[among], 1e-300)) + self.random.gumbel(size=len(among))
+        return among[np.argsort(-logs)[:count]]
+
+    def _shortlist(self, pool: Pool, affordable: int) -> Ints:
+        # In the order of preference, a sample does not depend on the order of the points.
+        candidates = self.ranked[pool.eligible(np.ones(len(self.ranked)))[self.ranked] > 0]
+        if len(candidates) <= affordable:
+            return candidates
+        places, count = pool.state.functionals.locations, affordable // 3
+        tree = KDTree(places[candidates], balanced_tree=False, compact_nodes=False)
+        near = np.unique(candidates[tree.query(places[self._drawn(pool, self.nodes, count)])[1]])
+        return np.union1d(near, self._drawn(pool, candidates, count - len(near)))
+
     def rehearse(self, pool: Pool, steps: int) -> list[int]:
-        nodes = self.random.permutation(self.nodes)[:_NODES]
-        weights = pool.eligible(pool.variance)
-        # Drawn in the order of preference, the sample does not depend on the order of the points.
-        ranked = np.argsort(-pool.preference)
-        ranked = ranked[weights[ranked] > 0]
-        clocks = self.random.exponential(size=len(ranked)) / weights[ranked]
-        shortlist = ranked[np.argsort(clocks)[: _PAIRS // len(nodes)]]
+        stride = max(1.0, len(self.nodes) / _NODES)
+        nodes = self.nodes[np.arange(stride * self.random.random(), len(self.nodes), stride).astype(int)]
+        shortlist = self._shortlist(pool, _PAIRS // len(nodes))
         if not (count := len(shortlist)):
             return []
         part, planned = pool.part(np.r_[shortlist, nodes], steps), list[int]()
         state, squares = part.state, np.zeros(count + len(nodes))
-        rows = parallel(lambda piece: state[piece].covariance(state[count:]), spans(count, 256))
-        matrix, function = np.vstack(rows), np.zeros(len(state))
+        matrix, function = state[:count].covariance(state[count:]), np.zeros(len(state))
         while len(planned) < steps:
             _deflate(matrix, function[:count], function[count:], squares)
             # Where no node gains anything, the power function still tells the candidates apart.

@@ -25,6 +25,9 @@ from pvrbf.runtime.memory import check_memory
 from pvrbf.solvers.system import System
 from pvrbf.summation.sums import gram
 
+#: Pivots and eigenvalues below this share of the kernel's size would keep fewer than three digits.
+ROUNDING = 1e-13
+
 
 def tie_breaker(points: Floats) -> Floats:
     """Weights just below 1 that fall from coarse to fine, whatever the order of the points.
