@@ -52,12 +52,13 @@ class Data:
                 if part.noise is not None:
                     noise[end - len(part.values) : end] = part.noise
         smoothing = 0 if options.smoothing is None or options.is_auto("smoothing") else options.smoothing
+        weights = options.weights(observed.locations.copy()) if callable(options.weights) else options.weights
         data = cls(
             observed,
             np.vstack([np.broadcast_to(part.values, (len(part.values), layout.width)) for part in parts]),
             per_point(smoothing, count, "smoothing"),
             noise,
-            None if options.weights is None else per_point(options.weights, count, "weights"),
+            None if weights is None else per_point(weights, count, "weights"),
             as_columns([entry for entry in options.drift if not callable(entry)], count, "drift"),
             max(part.rounding for part in parts),
         )

@@ -1,20 +1,23 @@
 """Named fields on one set of points, as the mesh filter and the grids need them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pvrbf.geometry.domains import as_domain
 from pvrbf.geometry.functionals import Functionals
+from pvrbf.model.cells import Cells
 from pvrbf.model.data import Data
-from pvrbf.model.fitting import fit_data
+from pvrbf.model.fitting import fit_data, fit_sets
 from pvrbf.model.inputs import Layout, as_points, rounding_of
 from pvrbf.model.interpolant import Interpolant, Where
 from pvrbf.model.observations import Rows
 from pvrbf.model.options import Options
-from pvrbf.runtime.arrays import Floats
+from pvrbf.model.sets import given_on, spread_to_nodes
+from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 
 
@@ -50,6 +53,64 @@ class Fields:
         """Fit arrays (n, ...) at points (n, d)."""
         observed, rounding = Functionals(as_points(points)), rounding_of(points)
         flat = {name: Layout.flatten(values, len(observed), repr(name)) for name, values in fields.items()}
+
+        def model(table: Floats, labels: list[str]) -> Interpolant:
+            rows = Rows(observed, table, Layout(table.shape[1:], False), None, rounding)
+            return fit_data(*Data.of([rows], options), options, least_degree, labels)
+
+        return cls._grouped(flat, options, model)
+
+    @classmethod
+    def fit_on(
+        cls,
+        mesh: Any,
+        fields: Mapping[str, ArrayLike],
+        options: Options,
+        least_degree: int = 0,
+        *,
+        tolerance: bool | float = True,
+        points: ArrayLike | None = None,
+        association: str = "point",
+        rows: Ints | None = None,
+    ) -> "Fields":
+        """Fit arrays on the whole of a mesh's cells, with the values that those interpolate.
+
+        The arrays are for these `rows` of its points or cells; by default for all. `points` (all of the
+        mesh's, d) stand in for its coordinates.
+        """
+        cells = Cells.of(mesh)
+        if points is not None:
+            cells = replace(cells, nodes=as_points(points), rounding=rounding_of(points))
+        cells = cells.within(None, as_domain(options.domain))
+        if not any(block.element.dimension for block in cells.blocks):
+            raise ValueError(
+                "transfinite needs a source with lines, faces or volume cells; this has only points."
+            )
+        given = np.zeros(len(cells.nodes) if association == "point" else cells.count, bool)
+        given[slice(None) if rows is None else rows] = True
+        flat = {name: Layout.flatten(values, int(given.sum()), repr(name)) for name, values in fields.items()}
+
+        def model(table: Floats, labels: list[str]) -> Interpolant:
+            whole, own, sites = np.full((len(given), table.shape[1]), np.nan), cells, given
+            whole[slice(None) if rows is None else rows] = table
+            if association != "point":
+                sites = replace(
+                    cells, blocks=tuple(block[given[block.owners]] for block in cells.blocks)
+                ).used()
+                own, whole = spread_to_nodes(cells, whole, " or ".join(map(repr, dict.fromkeys(labels))))
+            values = given_on(own, whole, Layout(table.shape[1:], False), tolerance, sites)
+            return fit_sets([], [values], options, least_degree, labels)
+
+        return cls._grouped(flat, options, model)
+
+    @classmethod
+    def _grouped(
+        cls,
+        flat: Mapping[str, tuple[Layout, Floats]],
+        options: Options,
+        model: Callable[[Floats, list[str]], Interpolant],
+    ) -> "Fields":
+        """model(table, a label for each column) fits the fields that can share a solve."""
         alike: dict[object, list[str]] = {}
         for name, (_, table) in flat.items():
             if (present := np.isfinite(table)).any() or not len(table):
@@ -58,18 +119,14 @@ class Fields:
                     name if options.depends_on_values or patterns[1:] else patterns[0], []
                 ).append(name)
         if not alike:
-            raise ValueError(f"there is no finite value to fit in {', '.join(map(repr, fields))}.")
+            raise ValueError(f"there is no finite value to fit in {', '.join(map(repr, flat))}.")
         for name in flat.keys() - {name for names in alike.values() for name in names}:
             warn(f"{name!r} has no finite value, and comes back as NaN.")
         groups = []
         for names in alike.values():
             table = np.hstack([flat[name][1] for name in names])
-            data, layout = Data.of(
-                [Rows(observed, table, Layout(table.shape[1:], False), None, rounding)], options
-            )
             labels = [name for name in names for _ in range(flat[name][0].width)]
-            model = fit_data(data, layout, options, least_degree, labels)
-            groups.append(Group(model, {name: flat[name][0] for name in names}))
+            groups.append(Group(model(table, labels), {name: flat[name][0] for name in names}))
         return cls(tuple(groups), {name: layout for name, (layout, _) in flat.items()})
 
     @property

@@ -1,21 +1,34 @@
 """From observations and options to a model: prepare, choose, solve, inspect."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from pvrbf.geometry.domains import as_domain
 from pvrbf.model import checks
 from pvrbf.model.choice import choose
 from pvrbf.model.data import Data
 from pvrbf.model.fits import Fit
-from pvrbf.model.inputs import Layout
+from pvrbf.model.inputs import Layout, as_points
 from pvrbf.model.interpolant import Interpolant, Part
-from pvrbf.model.observations import Observation, Values
+from pvrbf.model.least_squares import LeastSquares
+from pvrbf.model.observations import Observation, Rows, Values
 from pvrbf.model.options import Options
+from pvrbf.model.pieces import SetValues, evened
 from pvrbf.model.recovery import Recovery
 from pvrbf.model.scheme import Scheme
+from pvrbf.model.sets import OnSet
+from pvrbf.model.transfinite import transfinite_fit
+from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import running
+
+# A set begins with enough sites to show its dimension and to choose a kernel's scale by.
+_FIRST_PIECES = 24
+_PIECES_PER_CENTRE, _REGION_ORDER = 4, 3
 
 
 def fit(points: ArrayLike, values: ArrayLike, **model_options: Any) -> Interpolant:
@@ -62,7 +75,11 @@ def recover(observations: Observation | Iterable[Observation], **model_options: 
     listed = [observations] if isinstance(observations, Observation) else list(observations)
     if not listed or not all(isinstance(each, Observation) for each in listed):
         raise TypeError("recover takes a list of observations, such as [pvrbf.Values(points, values)].")
-    return fit_data(*Data.of([each.rows() for each in listed], options), options)
+    domain = as_domain(options.domain)
+    columns = next((as_points(each.points).shape[1] for each in listed if hasattr(each, "points")), None)
+    rows = [each.within(columns, domain).rows() for each in listed if not isinstance(each, OnSet)]
+    sets = [each.resolved(columns, domain) for each in listed if isinstance(each, OnSet)]
+    return fit_sets(rows, sets, options) if sets else fit_data(*Data.of(rows, options), options)
 
 
 def fit_data(
@@ -77,9 +94,61 @@ def fit_data(
     return Interpolant(tuple(parts), layout, len(data), options)
 
 
+def fit_sets(
+    rows: Sequence[Rows],
+    sets: Sequence[SetValues],
+    options: Options,
+    least_degree: int = 0,
+    names: Sequence[str] | None = None,
+) -> Interpolant:
+    """Observations beside sets, whose values hold throughout or, with centres, in the mean square."""
+    for name in ("smoothing", "noise", "weights"):
+        if np.ndim(getattr(options, name)):
+            raise ValueError(f"a fit on a set picks its own points, so {name} cannot have a value for each.")
+    if not all(map(callable, options.drift)):
+        raise ValueError("a fit on a set picks its own points, so a drift must be a function, not an array.")
+    with running(options.workers, options.progress_bar):
+        if options.centres is not None:
+            return fit_data(*_integrated(rows, sets, options), options, least_degree, names)
+        starts = [evened(each.pieces(), _FIRST_PIECES) for each in sets]
+        pieces = [group for groups, _ in starts for group in groups]
+        sites = [each.at_nodes() for each in sets] + [corner for _, corners in starts for corner in corners]
+        data, layout = Data.of([*rows, *sites], options)
+        if not pieces:
+            return fit_data(data, layout, options, least_degree, names)
+        given, parts = sum(len(each.values) for each in rows), []
+        for kept, columns in data.gap_patterns(names):
+            fit = transfinite_fit(
+                data.part(kept, columns), kept >= given, pieces, columns, options, least_degree
+            )
+            parts.append(Part(kept, columns, fit))
+    return Interpolant(tuple(parts), layout, len(data), options)
+
+
+def _integrated(rows: Sequence[Rows], sets: Sequence[SetValues], options: Options) -> tuple[Data, Layout]:
+    """The sets as quadrature points, whose weights make the sum of squares an integral."""
+    centres: Any = options.centres
+    count = _PIECES_PER_CENTRE * (centres if isinstance(centres, Integral) else np.size(centres))
+    check_memory(3000.0 * count, "the quadrature for so many centres", "Use fewer.")
+    parts, sizes = list(rows), [np.ones(len(each.values)) for each in rows]
+    for each in sets:
+        for group in evened(each.pieces(), max(count, _FIRST_PIECES))[0]:
+            points, values, weights = group.quadrature(_REGION_ORDER)
+            parts.append(each.as_rows(points, values))
+            sizes.append(weights)
+    if len(parts) == len(rows):
+        raise ValueError("the set has no lines, faces or volumes with values to integrate over.")
+    data, layout = Data.of(parts, options)
+    return replace(
+        data, weights=np.concatenate(sizes) * (1 if data.weights is None else data.weights)
+    ), layout
+
+
 def fit_part(data: Data, options: Options, least_degree: int = 0) -> Fit:
     """The fit of data without gaps."""
     choice = choose(data, options, least_degree)
+    if options.centres is not None:
+        return LeastSquares.of(choice.data, choice.options, least_degree, choice.details)
     scheme = Scheme.on(choice.data, choice.options, least_degree)
     recovery = Recovery.of(choice.data, choice.options, scheme, choice.details)
     checks.inspect(recovery)

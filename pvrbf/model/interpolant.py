@@ -162,7 +162,9 @@ class Interpolant:
         if given is None and points.noise is None and np.ptp(own):
             raise ValueError(f"this model has {name} for each point; give {name}= for the new ones too.")
         options = Options.parse({name: own[0] if given is None else given, "drift": drift})
-        more, layout = Data.of([replace(rows := points.rows(), layout=rows.layout or self._layout)], options)
+        frame = self._parts[0].fit.space.frame
+        rows = points.within(frame.columns, frame.domain).rows()
+        more, layout = Data.of([replace(rows, layout=rows.layout or self._layout)], options)
         if layout != self._layout or more.observed.locations.shape[1] != old.observed.locations.shape[1]:
             raise ValueError(
                 f"the new points and values must be shaped like the model's: values {self._layout.shape} at each."
@@ -234,7 +236,8 @@ class Interpolant:
     ) -> tuple[Floats, Callable[[Any], Any]]:
         """A table (m, width + extra), and what shapes its rows. The extra columns come from the first part."""
         if isinstance(where, Observation):
-            asked, shaped = where.functionals(), where.shaped
+            frame = self._parts[0].fit.space.frame
+            asked, shaped = where.within(frame.columns, frame.domain).functionals(), where.shaped
             self._as_points(asked.locations[:1])
         else:
             points, shape = self._as_points(where)

@@ -34,6 +34,10 @@ class Observation(ABC):
     @abstractmethod
     def functionals(self) -> Functionals: ...
 
+    def within(self, columns: int | None, domain: object) -> "Observation":
+        """For a model on this domain, with so many coordinates if that is known."""
+        return self
+
     def rows(self) -> Rows:
         functionals = self.functionals()
         if self.values is None:

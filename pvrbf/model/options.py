@@ -110,7 +110,7 @@ class Options:
         for name, kind, low, high, wording in (
             ("scale", Real, 0, math.inf, "a positive number"),
             ("tol", Real, 0, 1, "a number between 0 and 1"),
-            ("degree", Integral, -2, math.inf, "a whole number from -1 up"),
+            ("degree", Integral, -2, 61, "a whole number from -1 to 60"),
             ("workers", Integral, -2, math.inf, "a positive whole number, or -1 for all cores"),
         ):
             value: Any = getattr(self, name)
