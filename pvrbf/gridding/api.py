@@ -11,7 +11,9 @@ from pvrbf.gridding import assembly, jobs
 from pvrbf.gridding.batches import Batch
 from pvrbf.gridding.dataset import stack_sizes, to_dataset
 from pvrbf.gridding.labels import Labels
+from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.selection import batched, named_columns, selected, unread
+from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles import tiled_source
 from pvrbf.gridding.vectors import as_pairs
@@ -143,14 +145,21 @@ def grid_and_models(
             return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks)
         source = source if chunks is None else unread(source, request.coords, chunks)
         groups = selected(source, scalars, request.coords, categorical, pairs, options, error)
-        setting = _setting(groups, request, options, error, chunks)
+        setting = Setting.of(
+            replace(groups[0], points=np.vstack([g.points for g in groups])), request, options
+        )
+        if setting.placement.dimension < len(groups[0].axes) and groups[0].layout:
+            # An xarray source's z is one more dimension to carry through, if the grid has none.
+            groups = selected(source, scalars, groups[0].axes[:2], categorical, pairs, options, error)
+        _check_size(setting.grid, groups, error, chunks)
         nodes, placement = setting.grid, setting.placement
         options = replace(options, domain="sphere") if placement.on_sphere else options
         work = []
         for found in groups:
             own = with_arrays(options, found) if found.fields else options
+            sets = Sets.of(found, transfinite) if transfinite else None
             for members in batched(found, pairs, options):
-                batch = Batch(found.points, members, placement, setting.mask, own, error, nodes.size)
+                batch = Batch(found.points, members, placement, setting.mask, own, error, nodes.size, sets)
                 work.append(jobs.Job.of(batch, found.fields, lazily=chunks is not None))
         layers, arrays = jobs.run(work, nodes, named_columns(options), chunks)
         for found in groups:
@@ -160,19 +169,16 @@ def grid_and_models(
                 arrays |= jobs.evaluated(nodes, {name: labels.layer}, labels, chunks, options.workers)
     # The values come first: GMT and GDAL read the first variable unless told otherwise.
     order = [name for found in groups for name in (*found.fields, *found.labels)]
-    layers = {name: layers[name] for name in (*order, *layers)}
+    layers = {
+        name: layers[name] for name in (*order, *sorted(layers, key=lambda name: name.endswith("_power")))
+    }
     models = {name: model for job in work for name, model in job.models.items()}
     return to_dataset(nodes, layers, arrays, setting.template), models
 
 
-def _setting(groups: list[Samples], request: Request, options: Options, error: bool, chunks: Any) -> Setting:
-    """The setting of point and cell data together, if its result can be held."""
-    setting = Setting.of(replace(groups[0], points=np.vstack([g.points for g in groups])), request, options)
-    stacks = [
-        stack_sizes(*item) for found in groups for item in (*found.fields.items(), *found.labels.items())
-    ]
+def _check_size(nodes: Grid, groups: list[Samples], error: bool, chunks: Any) -> None:
+    stacks = [stack_sizes(*item) for found in groups for item in {**found.fields, **found.labels}.items()]
     if chunks is None:
-        assembly.check_fits(setting.grid, (1 + 2 * error) * sum(math.prod(each.values()) for each in stacks))
+        assembly.check_fits(nodes, (1 + 2 * error) * sum(math.prod(each.values()) for each in stacks))
     else:
-        assembly.check_chunks(chunks, setting.grid, stacks)
-    return setting
+        assembly.check_chunks(chunks, nodes, stacks)

@@ -62,7 +62,7 @@ def eager(grid: Grid, layers: Mapping[str, Layer], surface: Surface) -> dict[str
 
 
 def _on_grid(values: NDArray[Any], grid: Grid) -> NDArray[Any]:
-    return np.moveaxis(values, 0, -1).reshape(*values.shape[1:], *grid.shape)
+    return np.moveaxis(values, 0, -1).reshape(values.shape[1:] + grid.shape)
 
 
 def check_chunks(chunks: Any, grid: Grid, stacks: Iterable[Mapping[str, int]] = ()) -> None:

@@ -12,6 +12,7 @@ from pvrbf.gridding.dataset import POWER
 from pvrbf.gridding.masks import Mask, Test
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import GLOBE
+from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Placement
 from pvrbf.gridding.vectors import Pair, Tangents, lifted, lowered, lowered_std
 from pvrbf.model.fields import Estimate, Fields
@@ -41,6 +42,7 @@ class Batch:
     error: bool
     #: The number of nodes of the whole grid, so that all its windows get the same form of errors.
     nodes: int
+    sets: Sets | None = None
     #: The members whose power function is wanted for each slice.
     sliced: frozenset[str] = frozenset()
 
@@ -68,9 +70,13 @@ class Batch:
             lonlat = placement.located(self.points, GLOBE)[:, :2].astype(float)
             tangents = Tangents.around(lonlat)
             tables |= {key: lifted(tangents.basis(lonlat), tables[key]) for key in pairs}
-        fields = Fields.fit(placement.located(self.points, placement.model), tables, self.options)
+        if self.sets is None:
+            fields = Fields.fit(placement.located(self.points, placement.model), tables, self.options)
+        else:
+            fields = self.sets.fit(tables, placement, self.options)
         fields = fields.planned_for(self.nodes) if self.error else fields
-        return Fitted(replace(self, points=self.points[:0]), fields, tangents, self._covers(values, fields))
+        light = replace(self, points=self.points[:0], sets=None)
+        return Fitted(light, fields, tangents, self._covers(values, fields))
 
     def fit_slab(self, values: Arrays, known: tuple[str, ...]) -> Any:
         """A surface for any part of a stack, also for one without values. `known` warnings are withheld."""
@@ -86,17 +92,16 @@ class Batch:
             for column, rows in enumerate(present.T & usable):
                 if (model := fields.model(key)) is not None and rows.any():
                     if (kind := (np.packbits(rows).tobytes(), model)) not in covers:
-                        covers[kind] = Cover(
-                            [*self.mask.around(places[rows]), *self._support(model, rows)], {}
-                        )
+                        covers[kind] = Cover(self._tests(model, places, rows), {})
                     covers[kind].slices.setdefault(key, []).append(column)
         return list(covers.values()) if any(cover.tests for cover in covers.values()) else []
 
-    def _support(self, model: Interpolant, rows: Bools) -> list[Test]:
-        """Beyond every compact support a model gives only its drift, which is no estimate."""
-        grid, own = self.placement.grid, self.placement.model
-        reach = Reach.of_support(model._parts[0].fit.space, self.placement.located(self.points[rows], own))
-        return [] if reach is None else [partial(_is_reached, reach, partial(grid.to, own))]
+    def _tests(self, model: Interpolant, places: Floats, rows: Bools) -> list[Test]:
+        """The mask's; and beyond every compact support a model gives only its drift, which is no estimate."""
+        data = places[rows] if self.sets is None else self.sets.places(rows, self.placement, self.mask)
+        move = partial(self.placement.grid.to, self.placement.model)
+        reach = Reach.of_support(model._parts[0].fit.space, move(data))
+        return [*self.mask.around(data), *([] if reach is None else [partial(_is_reached, reach, move)])]
 
     def piloted(self, values: Arrays) -> tuple["Batch", Fields]:
         """The batch with one model for all slices, chosen from a few of them; and the fit of those."""

@@ -93,7 +93,7 @@ def to_dataset(
 
 def _coordinate(grid: Grid, name: str, axis: int) -> xr.Variable:
     variable = _unlinked(grid.axes[name])
-    variable.attrs = {"long_name": name, **_actual_range(variable.values), **variable.attrs}
+    variable.attrs = {"long_name": name, **variable.attrs, **_actual_range(variable.values)}
     variable.attrs |= grid.reference.axis_attrs(axis)
     if variable.dims != (name,):  # CF keeps `axis` for the coordinate that a dimension is named after
         del variable.attrs["axis"]

@@ -62,8 +62,8 @@ def _from_points(like: Any, coords: Any) -> xr.Dataset:
 
 def template_axes(template: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
     """The template's coordinates: those that the data's are called, or else those recognised."""
-    if set(names[:2]) <= set(template.variables):
-        return tuple(name for name in names if name in template.variables)
+    if set(names[:2]) <= (held := {*template.variables, *template.dims}):
+        return tuple(name for name in names if name in held)
     try:
         return xarray_axes(template, None)
     except ValueError:

@@ -11,6 +11,7 @@ from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import Reference
 from pvrbf.model.inputs import as_numbers
 from pvrbf.runtime.arrays import Floats, finite_rows
+from pvrbf.runtime.errors import warn
 from pvrbf.runtime.memory import check_memory
 
 #: A node this share of a step outside a region is inside it.
@@ -94,7 +95,9 @@ def regular_grid(
     if shape is not None:
         ticks = _counted(bounds, _per_axis(shape, len(names), "shape")[::-1])
     else:
-        ticks = _stepped(bounds, _per_axis(spacing, len(names), "spacing"), outwards=region is None)
+        steps = _per_axis(spacing, len(names), "spacing")
+        _check_units(steps, bounds, reference.geographic)
+        ticks = _stepped(bounds, steps, outwards=region is None)
     if reference.geographic:
         ticks[1] = np.clip(ticks[1][np.abs(ticks[1]) < 90 + 1e-9], -90, 90)
     axes = {name: xr.Variable(name, values) for name, values in zip(names, ticks, strict=True)}
@@ -130,6 +133,18 @@ def _even_step(extents: Floats, count: int) -> float:
     widest = np.sort(extents[extents > 0])[::-1]
     steps = (np.cumprod(widest) / nodes) ** (1 / np.arange(1, len(widest) + 1))
     return float(max(*steps, widest[0] / (4 * np.sqrt(nodes)))) if len(widest) else 1.0
+
+
+def _check_units(steps: Floats, bounds: Floats, geographic: bool) -> None:
+    hint = (
+        "It is in degrees: for metres, name a projected crs=."
+        if geographic
+        else "Are they in the same units?"
+    )
+    if geographic and steps[:2].max() > 180:
+        raise ValueError(f"a spacing of {steps[:2].max():g} does not fit on the globe. {hint}")
+    if 0 < 4 * (extent := np.ptp(bounds, axis=0).max()) < steps.min():
+        warn(f"a spacing of {steps.min():g} is far more than the extent of {extent:g}. {hint}")
 
 
 def _check_size(counts: Floats) -> None:

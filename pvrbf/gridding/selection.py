@@ -83,6 +83,8 @@ def selected(
         raise ValueError(
             f"the source has no numeric array to grid: name one of {', '.join(names)} with scalars=."
         )
+    for name in {name for found in chosen for name in found.fields} & set(chosen[0].axes):
+        raise ValueError(f"{name!r} is one of the coordinates: grid another array, or change coords=.")
     for pair in pairs:
         _check_pair(pair, next((found for found in chosen if pair[0] in found.fields), chosen[0]))
     return chosen

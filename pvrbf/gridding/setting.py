@@ -104,6 +104,8 @@ class Setting:
             grid = regular_grid(
                 names, reference, bounds, len(places), request.spacing, request.shape, request.region
             )
+            for name in grid.axes.keys() & found.columns.keys() if source == reference else ():
+                grid.axes[name].attrs = dict(found.column(name).attrs)
         else:
             grid = template_grid(template, (axes or ())[:dimension], reference, drift)
         _check_overlap(grid, places, domain)

@@ -168,6 +168,18 @@ def test_a_stack_keeps_its_dimension_and_is_factorised_once_for_each_pattern(mon
     assert result.v_std.standard_name == "air_temperature standard_error"
 
 
+def test_levels_called_z_are_an_axis_or_carried_through_as_the_grid_asks():
+    source = xr.Dataset(
+        coords={"z": [0.0, 1, 2], "y": np.arange(4.0), "x": ("x", np.arange(5.0), {"units": "km"})}
+    )
+    source["v"] = source.z**2 + plane(source.x, source.y)
+    assert pvrbf.grid(source, spacing=0.5, kernel=None).v.sizes == {"z": 5, "y": 7, "x": 9}
+    levels = pvrbf.grid(source, spacing=(0.5, 0.5), kernel=None)
+    assert levels.v.sizes == {"z": 3, "y": 7, "x": 9}
+    assert_allclose(levels.v, levels.z**2 + plane(levels.x, levels.y).T, atol=1e-9)
+    assert levels.x.units == "km"
+
+
 def test_a_long_stack_gets_one_automatic_model(rng):
     source = stations(12)
     source["v"] = wave(source.x, source.y) + source.v + rng.normal(0, 0.05, (80, 12))
@@ -269,13 +281,14 @@ class TestMessyInput:
         ("options", "message"),
         [
             ({"scalars": "V"}, "Did you mean 'v'"),
+            ({"scalars": "x"}, "one of the coordinates"),
             ({"scalars": []}, "scalars= is empty"),
             ({"noise": "vv"}, "Did you mean 'v'"),
             ({"kernel": "gausian"}, "Did you mean 'gaussian'"),
             ({"spacng": 1}, "Did you mean 'spacing'"),
             ({"kernel": "cubic", "degree": 0}, "needs degree=1"),
             ({"drift": np.ones(150)}, "functions of the points, or names"),
-            ({"spacing": 1e-7}, "GB of memory.*units"),
+            ({"spacing": 1e-6}, "GB of memory.*units"),
             ({"spacing": 1e-13}, "GB of memory.*units"),
             ({"vectors": "v"}, "two names"),
             ({"vectors": ("v", "w")}, "no array 'w'"),

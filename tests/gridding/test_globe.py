@@ -70,6 +70,15 @@ def test_grids_off_the_globe_are_refused():
         pvrbf.grid(globe().assign(depth=np.arange(300)), coords=("lon", "lat", "depth"))
 
 
+def test_metres_in_place_of_degrees_are_noticed():
+    with pytest.raises(ValueError, match="for metres, name a projected crs"):
+        pvrbf.grid(globe(), spacing=5000)
+    with pytest.warns(pvrbf.DataWarning, match="for metres, name a projected crs"):
+        pvrbf.grid(table().set_axis(["lon", "lat", "v"], axis=1), spacing=50, kernel=None)
+    with pytest.warns(pvrbf.DataWarning, match="degrees of arc"):
+        pvrbf.grid(globe(), max_distance=5000, **WORLD)
+
+
 def test_kilometres_called_longitude_stay_on_the_plane():
     data = table(field=plane).assign(Longitude=lambda t: 400 * t.x, Latitude=lambda t: 500 + 700 * t.y)
     with pytest.warns(pvrbf.DataWarning, match="plane coordinates"):

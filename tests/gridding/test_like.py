@@ -52,7 +52,8 @@ def test_meshes_and_tables_give_their_nodes():
     assert_allclose(pvrbf.grid(DATA, like=sites, kernel=None).v, sites.v, atol=1e-9)
 
 
-def test_an_empty_grid_and_one_without_coordinates():
+def test_one_node_no_node_and_no_coordinates():
+    assert_allclose(pvrbf.grid(DATA, like=xr.Dataset(coords={"x": 1, "y": 2}), kernel=None).v, plane(1, 2))
     assert pvrbf.grid(DATA, like=xr.Dataset(coords={"x": np.zeros(0), "y": [1.0]}), kernel=None).v.shape == (
         1,
         0,
