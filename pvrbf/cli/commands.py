@@ -49,7 +49,7 @@ def grid(arguments: Namespace) -> list[str]:
         from pvrbf.cli.plots import draw_grid
 
         draw_grid(result, [name for name, model in models.items() if model is not None], arguments.plot)
-    nodes = {dim: kept.sizes[dim] for axis in grid_axes(kept)[::-1] for dim in kept[axis].dims}
+    nodes = {str(dim): kept.sizes[dim] for axis in grid_axes(kept)[::-1] for dim in kept[axis].dims}
     widths = {name: kept[name].size // math.prod(nodes.values()) for name in models}
     return [*summaries.of_models(models, widths), *_written(arguments, summaries.of_nodes(kept, nodes))]
 

@@ -26,7 +26,7 @@ class Format:
 
 _TEXT_OPTIONS = ("delimiter", "decimal", "encoding")
 _TEXT = Format("text", "delimited.read_text", ".csv .tsv .txt .dat .xyz .pwn", options=_TEXT_OPTIONS)
-_PYVISTA = Format("mesh", "polygons.read_with_pyvista")
+_PYVISTA = Format("mesh", "through_vtk.read_with_pyvista")
 FORMATS = (
     _TEXT,
     Format("PTS scan", "delimited.read_pts", ".pts", options=_TEXT_OPTIONS),
@@ -42,9 +42,13 @@ FORMATS = (
         "map layer", "features.read_features", ".geojson .json .shp .gpkg .fgb", options=("layer", "encoding")
     ),
     Format("lidar", "lidar.read_las", ".las .laz", rb"LASF", options=("classes",)),
-    Format("PLY", "polygons.read_ply", ".ply"),
-    Format("OFF", "polygons.read_off", ".off"),
-    Format("Tecplot", "polygons.read_with_pyvista", signature=rb"(?is)\s*(TITLE\s*=.*)?VARIABLES\s*=.*ZONE"),
+    Format("PLY", "ply.read_ply", ".ply"),
+    Format("STL", "through_vtk.read_stl", ".stl"),
+    Format("legacy VTK", "through_vtk.read_legacy_vtk", ".vtk"),
+    Format("OFF", "off.read_off", ".off"),
+    Format(
+        "Tecplot", "through_vtk.read_with_pyvista", signature=rb"(?is)\s*(TITLE\s*=.*)?VARIABLES\s*=.*ZONE"
+    ),
 )
 _FOREIGN = {
     ".xls": "it is an old Excel workbook: save it as .xlsx or CSV.",
@@ -106,7 +110,7 @@ def _format_of(path: Path) -> Format:
             return signed[0]
     if named := [kind for kind in FORMATS if suffix in kind.suffixes.split()]:
         return named[0]
-    from pvrbf.io.readers.polygons import pyvista_reads
+    from pvrbf.io.readers.through_vtk import pyvista_reads
 
     if pyvista_reads(path):
         return _PYVISTA

@@ -1,12 +1,17 @@
 """Files that become xarray Datasets: netCDF, Zarr, GeoTIFF, and Surfer's and Esri's grids."""
 
+import logging
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.io import netcdf_file
 
 from pvrbf.io.readers.numbers import numbers_in
 from pvrbf.io.readers.records import Loaded, ReadOptions
@@ -17,10 +22,17 @@ _TOO_LARGE = "Open it with xarray, and pass the part that you need."
 
 
 def read_netcdf(path: Path, options: ReadOptions) -> Loaded:
-    with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as raw, path.open("rb") as file:
-        # The classic format's library reads zeros past the end of a file.
-        if file.read(3) == b"CDF" and raw.nbytes > path.stat().st_size:
-            raise ValueError("it is cut short.")
+    with path.open("rb") as file:
+        # The netCDF library reads zeros past the end of a classic file; SciPy's reader notices.
+        classic = file.read(4) in (b"CDF\x01", b"CDF\x02")
+    with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as raw:
+        if classic:
+            check_memory(raw.nbytes, "reading it", _TOO_LARGE)
+            with path.open("rb") as file:
+                try:
+                    netcdf_file(file, mmap=False).close()
+                except (ValueError, IndexError, TypeError) as error:
+                    raise ValueError("it is cut short.") from error
         return _decoded(raw, options)
 
 
@@ -41,11 +53,25 @@ def _decoded(raw: xr.Dataset, options: ReadOptions) -> Loaded:
             return Loaded(dataset, options.coords, ["times left as numbers"])
 
 
+@contextmanager
+def _no_unread_tags() -> Iterator[None]:
+    """A GeoTIFF's CRS may come last, and GDAL only logs that it could not read that far."""
+    log, logger = BufferingHandler(1000), logging.getLogger("rasterio")
+    logger.addHandler(log)
+    try:
+        yield
+    finally:
+        logger.removeHandler(log)
+    if any("IO error" in record.getMessage() for record in log.buffer):
+        raise ValueError("it is cut short.")
+
+
 def read_geotiff(path: Path, options: ReadOptions) -> Loaded:
     """A variable for each band, at the centres of the pixels."""
     rasterio = require("rasterio", "gis", "Reading GeoTIFF")
     with (
         warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
+        _no_unread_tags(),
         rasterio.open(path, driver="GTiff") as image,
     ):
         check_memory(8.0 * image.count * image.width * image.height, "reading it", _TOO_LARGE)

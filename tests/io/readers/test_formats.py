@@ -201,23 +201,36 @@ SAVERS = {
     **dict.fromkeys(
         ("a.shp", "a.gpkg", "a.geojson"), lambda path: save_layer(path, shapely.points([*FAR] * 9))
     ),
+    "quads.ply": lambda path: pv.Plane().save(path),
     "classic.nc": lambda path: GRID.to_netcdf(path, format="NETCDF3_CLASSIC"),
     "a.xlsx": lambda path: save_workbook(path, a=[["x", "y"], [1, 2]]),
-    "a.off": lambda path: path.write_text("OFF\n3 1 0\n0 0 0\n1 0 0\n0 2 0\n3 0 1 2\n"),
-    "a.grd": lambda path: path.write_text("DSAA\n3 2\n10 30\n100 110\n1 5\n1.00 2.00 3.00\n4.00 5.00 6.00\n"),
+    "a.off": lambda path: path.write_text("OFF\n3 1 0\n0 0 0\n1 0 0\n0 2 0\n3 0 1 2"),
+    "a.grd": lambda path: path.write_text("DSAA\n3 2\n10 30\n100 110\n1 5\n1.00 2.00 3.00\n4.00 5.00 6"),
 }
 
 
 @pytest.mark.parametrize("name", SAVERS)
-def test_a_truncated_or_foreign_file_gets_one_line(tmp_path, capfd, name):
+def test_a_truncated_or_foreign_file_gets_one_line(tmp_path, capfd, caplog, name):
     SAVERS[name](path := tmp_path / name)
     whole = path.read_bytes()
     assert pvrbf.read(path).n_points
-    for damaged in (whole[: len(whole) * 2 // 3], whole[:20], b"<html>Not found</html>\n"):
+    cuts = [whole[: int(share * len(whole))] for share in (0.05, 0.4, 0.8, 0.97)]
+    for damaged in (*cuts, b"<html>Not found</html>\n"):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match=rf"^cannot read .*{name}: .*\Z"):
             pvrbf.read(path)
     assert capfd.readouterr().err == ""
+    assert not [record for record in caplog.records if record.name == "root"]
+
+
+@pytest.mark.parametrize("cast", ["copy", "cast_to_rectilinear_grid", "cast_to_unstructured_grid", "outline"])
+@pytest.mark.parametrize("array", [None, np.arange(8.0), np.ones((8, 3)), np.ones((8, 2)), ["a b"] * 8])
+def test_whole_legacy_text_is_never_taken_for_cut_short(tmp_path, cast, array):
+    mesh = getattr(pv.ImageData(dimensions=(2, 2, 2)), cast)()
+    if array is not None:
+        mesh.point_data["v"] = array
+    mesh.save(tmp_path / "a.vtk", binary=False)
+    assert pvrbf.read(tmp_path / "a.vtk").array_names == mesh.array_names
 
 
 def test_a_missing_file_gets_its_near_match(tmp_path):
