@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.memory import check_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Polynomials:
         basis = block = np.ones((len(points), 1))
         recurrences = []
         for _ in range(degree):
+            size = 32.0 * (basis.size + block.size * points.shape[1])
+            check_memory(size, f"a drift of degree {degree} on {len(points):,} points", "Use a lower degree.")
             candidates = _raised(points / extent, block)
             overlap = np.zeros((basis.shape[1], candidates.shape[1]))
             for _ in range(2):

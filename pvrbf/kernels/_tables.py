@@ -48,7 +48,7 @@ def tabulate(profile: Profile) -> tuple[int, int, Floats]:
             if error < 1e-13:
                 break
         at_zero = profile(np.zeros(1))[0]
+        pieces = (series @ to_powers)[..., ::-1].ravel()
     profile.check(error)
-    pieces = (series @ to_powers)[..., ::-1].ravel()
     first = (1023 + int(_OCTAVES[0])) << bits
     return 52 - bits, first, np.r_[at_zero if np.isfinite(at_zero) else values[0, 0, 0], pieces]

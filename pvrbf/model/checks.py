@@ -16,7 +16,10 @@ from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.summation.direct import DirectSum
 
 if TYPE_CHECKING:
+    from pvrbf.model.data import Data
     from pvrbf.model.recovery import Recovery
+    from pvrbf.model.scheme import Scheme
+    from pvrbf.runtime.arrays import Floats
 
 #: Where rounding puts the tolerance out of reach, a fit this good still comes back.
 WORST_MISFIT = 1e-3
@@ -47,40 +50,41 @@ def warn_of_misfit(residual: float, tol: float) -> None:
 
 def inspect(fit: Recovery) -> None:
     """Warn of what is doubtful in the data or the result."""
-    _conflicts(fit)
+    inspect_points(fit.data, fit.scheme, fit.options.tol, fit.expansion.tolerance)
     if fit.scheme.system.observed.atoms is None and len(fit.scheme.system) > 2:
-        _coarse_coordinates(fit)
         _spikes(fit)
         _overshoot(fit)
 
 
-def _conflicts(fit: Recovery) -> None:
-    scheme = fit.scheme
-    if fit.report.merged:
-        deviations = fit.data.values * scheme.units[:, None] - scheme.merge(fit.data.values)[scheme.slots]
-        if (
-            differ := (
-                np.abs(deviations) > np.maximum(1, 1e-6 / fit.options.tol) * fit.expansion.tolerance
-            ).any(axis=1)
-        ).any():
+def inspect_points(data: Data, scheme: Scheme, tol: float, tolerance: Floats) -> None:
+    """The doubts that need no solution. `tolerance` (c,) is tol in the values' units."""
+    _conflicts(data, scheme, max(1, 1e-6 / tol) * tolerance)
+    if scheme.system.observed.atoms is None and len(scheme.system) > 2:
+        _coarse_coordinates(data, scheme)
+
+
+def _conflicts(data: Data, scheme: Scheme, allowed: Floats) -> None:
+    if len(scheme.system) < len(data):
+        differ = (np.abs(scheme.deviations(data.values)) > allowed).any(axis=1)
+        if differ.any():
             warn(
                 f"{len(np.unique(scheme.slots[differ])):,} positions are repeated with different values; each "
                 "takes their mean. With smoothing or noise they are kept apart."
             )
 
 
-def _spacing(fit: Recovery) -> float:
-    return typical_spacing(fit.scheme.system.observed.locations, fit.space.frame.own_dimension)
+def _spacing(scheme: Scheme) -> float:
+    return typical_spacing(scheme.system.observed.locations, scheme.space.frame.own_dimension)
 
 
-def _coarse_coordinates(fit: Recovery) -> None:
-    points = fit.data.observed.locations
-    if fit.data.rounding > 1e-10 and not (
-        isinstance(fit.space.frame.domain, Sphere) and points.shape[1] == 3
-    ):
-        step = fit.data.rounding * np.abs(points[:, np.ptp(points, axis=0) > 0]).max(initial=0)
+def _coarse_coordinates(data: Data, scheme: Scheme) -> None:
+    points = data.observed.locations
+    if data.rounding > 1e-10 and not (isinstance(scheme.space.frame.domain, Sphere) and points.shape[1] == 3):
+        step = data.rounding * np.abs(points[:, np.ptp(points, axis=0) > 0]).max(initial=0)
         # No spacing is looked for where even a line of that many points would be resolved.
-        if step * len(points) > 0.05 * fit.space.frame.extent and step > 0.05 * (spacing := _spacing(fit)):
+        if step * len(points) > 0.05 * scheme.space.frame.extent and step > 0.05 * (
+            spacing := _spacing(scheme)
+        ):
             warn(
                 f"the float32 coordinates are rounded to about {step:.2g}, which is coarse for their spacing "
                 f"of {spacing:.2g}. Keep them in float64 from the start, or subtract an origin first."
@@ -90,7 +94,7 @@ def _coarse_coordinates(fit: Recovery) -> None:
 def _spikes(fit: Recovery) -> None:
     kernel = fit.space.working_kernel
     if has_scale(fit.space.kernel) and kernel.order == 0 and not fit.data.smoothing.any():
-        spacing = _spacing(fit)
+        spacing = _spacing(fit.scheme)
         if kernel.profile(spacing / 2) < 0.05 * kernel.profile(0.0):
             warn(
                 f"scale={fit.report.scale:g} is small for the points' spacing of about {spacing:.3g}: the fit is "

@@ -56,25 +56,17 @@ class Recovery(Fit):
         start: Floats | None = None,
     ) -> "Recovery":
         """Solve; raise or warn if the tolerance is out of reach."""
-        values, solver = scheme.merge(data.values), scheme.solver(options.solver)
-        solution, ranges = solve(solver, values, options.tol, start)
-        residual = float(np.max(solution.misfit / ranges))
-        if (
-            residual > options.tol
-            and options.solver == "auto"
-            and solver.name != "dense"
-            and len(values) <= 3 * DENSE_LIMIT
-        ):
-            solver = scheme.solver("dense")
-            solution, ranges = solve(solver, values, options.tol)
-            residual = float(np.max(solution.misfit / ranges))
+        values = scheme.merge(data.values)
+        for solver in scheme.attempts(options.solver):
+            solution, ranges = solve(solver, values, options.tol, start)
+            if (residual := float(np.max(solution.misfit / ranges))) <= options.tol:
+                break
         if not residual <= max(options.tol, checks.WORST_MISFIT):
-            raise SolveError(checks.failure(residual, _working_scale(data, options, scheme)))
+            raise SolveError(checks.failure(residual, _working_scale(data, options, scheme, solver.name)))
         checks.warn_of_misfit(residual, options.tol)
-        space, exact = (
-            scheme.space,
-            solver.name == "dense" or (len(values) <= DENSE_LIMIT and solver.name != "sparse"),
-        )
+        space = scheme.space
+        exact = solver.name == "dense" or (solver.name == "iterative" and len(values) <= DENSE_LIMIT)
+        error_form = "exact" if exact else "local"
         report = Report(
             solver=solver.name,
             iterations=solution.iterations,
@@ -84,9 +76,7 @@ class Recovery(Fit):
             kernel=space.kernel,
             degree=space.drift.polynomials.degree,
             drift_size=len(space.drift),
-            error_form=("exact" if exact else "local")
-            if options.error_form == "auto"
-            else options.error_form,
+            error_form=error_form if options.error_form == "auto" else options.error_form,
             options=reproducing(data, options, space),
             merged=len(data) - len(values),
             details=details or {},
@@ -138,8 +128,8 @@ class Recovery(Fit):
     def loo_residuals(self) -> Floats:
         """Rippa's formula. A merged point is left out with all its repeats."""
         scheme, precision = self.scheme, np.where(self.precision > 0, self.precision, np.nan)
-        predicted = scheme.merge(self.data.values) - self.expansion.coefficients / precision[:, None]
-        return self.data.values - predicted[scheme.slots] / scheme.units[:, None]
+        residuals = (self.expansion.coefficients / precision[:, None])[scheme.slots]
+        return (scheme.deviations(self.data.values) + residuals) / scheme.units[:, None]
 
     def added(self, more: Data) -> "Recovery":
         if more.noise is not None and self.data.noise is not None and self.data.noise.any():
@@ -187,7 +177,7 @@ def reproducing(data: Data, options: Options, space: Space) -> dict[str, Any]:
     return given | ({"drift": options.drift} if options.drift else {})
 
 
-def _working_scale(data: Data, options: Options, scheme: Scheme) -> float | None:
+def _working_scale(data: Data, options: Options, scheme: Scheme, solver: str) -> float | None:
     """A smaller scale at which these data, or a dense part of them, do fit."""
     if not checks.has_scale(scheme.space.kernel):
         return None
@@ -198,7 +188,7 @@ def _working_scale(data: Data, options: Options, scheme: Scheme) -> float | None
     for _ in range(24):
         scale = float(f"{scale:.2g}")
         trial = Scheme.on(part, replace(options, scale=scale))
-        solution, ranges = solve(trial.solver("dense"), trial.merge(part.values), options.tol)
+        solution, ranges = solve(trial.solver(solver), trial.merge(part.values), options.tol)
         if np.all(solution.misfit <= options.tol * ranges):
             return scale if whole else scale / 2
         scale /= 2

@@ -1,7 +1,8 @@
 """All of a fit that depends on the geometry alone: the space, the repeats, and the equations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,10 @@ class Scheme:
         np.add.at(merged, slots, (scaled[shared] - merged[slots]) / self.counts[slots, None])
         return merged
 
+    def deviations(self, values: Floats) -> Floats:
+        """How far each observation is from the mean of its repeats, in the equations' units."""
+        return values * self.units[:, None] - self.merge(values)[self.slots]
+
     def merge_transposed(self, rows: Floats) -> Floats:
         return rows[self.slots] * (self.units / self.counts[self.slots])[:, None]
 
@@ -83,6 +88,18 @@ class Scheme:
         from pvrbf.solvers.newton import preconditioner
 
         return Solver(self.system, preconditioner)
+
+    def attempts(self, name: str) -> Iterator[Solver]:
+        """`solver(name)`, and then a dearer one for where that misses the tolerance, if there is one."""
+        yield (first := self.solver(name))
+        if first.name == "dense":
+            return
+        if name == "auto" and len(self.system) <= 3 * DENSE_LIMIT:
+            yield self.solver("dense")
+        elif self.system.kernel.max_derivative >= 2:
+            from pvrbf.solvers.newton import preconditioner
+
+            yield Solver(self.system, partial(preconditioner, widen=2.5))
 
     @cached_property
     def dense(self) -> DenseFactor:

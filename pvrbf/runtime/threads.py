@@ -36,6 +36,12 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _release_blas() -> None:
+    """threadpoolctl lets only one thread set OpenBLAS's limit, until a `with` block of that thread ends."""
+    with _controller().limit(limits=None):
+        pass
+
+
 class _Shared:
     """The process's pool, and the limit that keeps BLAS serial while any call of ours runs."""
 
@@ -53,6 +59,7 @@ class _Shared:
         with self.lock:
             if not self.calls:
                 self.limit = _controller().limit(limits=1, user_api="blas")
+                _release_blas()
             self.calls += 1
         try:
             yield
@@ -61,6 +68,7 @@ class _Shared:
                 self.calls -= 1
                 if not self.calls:
                     self.limit.restore_original_limits()
+                    _release_blas()
 
 
 _shared = _Shared()

@@ -65,8 +65,8 @@ class NewtonFactor:
         )
 
 
-def preconditioner(system: System) -> NewtonFactor:
+def preconditioner(system: System, widen: float = 1.0) -> NewtonFactor:
     # Smoother kernels screen less, and so do more dimensions.
     smooth = min(system.kernel.max_derivative, 2)
-    neighbours = int((14 if system.observed.locations.shape[1] < 3 else 34) * (1 + 0.6 * smooth))
+    neighbours = int((14 if system.observed.locations.shape[1] < 3 else 34) * (1 + 0.6 * smooth) * widen)
     return NewtonFactor(system, newton_patches(system, neighbours))

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist, pdist
+
+from pvrbf.geometry.ranked import RankedPoints
+from pvrbf.geometry.spacing import first_repeats, typical_spacing
+from pvrbf.geometry.tiles import Tiles
+
+clouds = st.builds(
+    lambda count, dimension, skew, seed: np.random.default_rng(seed).random((count, dimension)) ** skew,
+    st.integers(1, 400),
+    st.integers(1, 4),
+    st.sampled_from([1, 6]),
+    st.integers(0, 99),
+)
+
+
+@given(clouds)
+def test_nearest_earlier_points_match_brute_force(points):
+    ranked = RankedPoints.of(points)
+    assert sorted(ranked.order) == list(range(len(points)))
+    ordered = points[ranked.order]
+    for rank, found in enumerate(ranked.nearest(ordered, 5, np.arange(len(points)))):
+        distances = np.linalg.norm(ordered[:rank] - ordered[rank], axis=1)
+        np.testing.assert_allclose(distances[found[found >= 0]], np.sort(distances)[:5])
+
+
+def test_every_level_is_separated_by_its_fill_distance(rng):
+    points = np.vstack([rng.random((600, 2)), np.full((5, 2), 0.5)])
+    ranked = RankedPoints.of(points)
+    for count in ranked.levels[(ranked.levels > 1) & (ranked.levels < 600)]:
+        subset = points[ranked.order[:count]]
+        assert cdist(points, subset).min(axis=1).max() <= pdist(subset).min()
+
+
+@given(clouds, st.floats(0.01, 0.5))
+def test_the_rtree_misses_no_pair(points, radius):
+    targets = points[::-2] + 0.05
+    sources, asking = Tiles.of(points), Tiles.of(targets)
+    offsets, found = sources.near(asking, radius)
+    covered = np.zeros((len(targets), len(points)), int)
+    for tile, (start, stop) in enumerate(asking.ranges):
+        for first, last in sources.ranges[found[offsets[tile] : offsets[tile + 1]]]:
+            covered[np.ix_(asking.order[start:stop], sources.order[first:last])] += 1
+    assert (covered[cdist(targets, points) < radius] == 1).all()
+
+
+def test_repeats_point_to_their_first():
+    points = np.array([[0, 0], [1, 1], [1e-10, 0], [1, 1], [0, 1e-7]])
+    assert first_repeats(points, 1e-8).tolist() == [0, 1, 0, 1, 4]
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_spacing_follows_the_density(dimension, rng):
+    spacing = typical_spacing(7 * rng.random((8000, dimension)), dimension)
+    assert spacing == pytest.approx(7 / 8000 ** (1 / dimension), rel=0.06)

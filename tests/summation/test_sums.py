@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from pvrbf import kernels as k
+from pvrbf.summation import multipole
+from pvrbf.summation.direct import CompactSum, DirectSum
+from pvrbf.summation.multipole import MultipoleSum
+from pvrbf.summation.sums import point_sum
+from tests.textbook import thin_plate, wendland
+
+
+@pytest.fixture(autouse=True)
+def no_fallback(monkeypatch):
+    """The multipole method falls back on direct sums, which would pass every test here."""
+
+    def only_samples(kernel, sources, targets):
+        assert len(targets) < 100
+        return DirectSum(kernel, sources, targets)
+
+    monkeypatch.setattr(multipole, "DirectSum", only_samples)
+
+
+def cloud(shape, count, dimension, rng):
+    points = rng.random((count, dimension))
+    if shape == "clusters":
+        points = rng.random((5, dimension))[rng.integers(5, size=count)] + points * 10.0 ** -rng.integers(
+            6, size=(count, 1)
+        )
+    if shape == "lines":
+        points[:, 1:] = np.round(points[:, 1:] * 4) / 4
+    if shape == "surface":
+        points = (points - 0.5) / np.linalg.norm(points - 0.5, axis=1, keepdims=True)
+    return points
+
+
+@given(st.integers(700, 1100), st.integers(1, 5), st.integers(1, 3), st.integers(0, 99))
+def test_direct_and_compact_sums_match_the_matrix(count, dimension, columns, seed):
+    rng = np.random.default_rng(seed)
+    sources, targets = rng.random((count, dimension)), rng.random((count - 101, dimension))
+    weights, distances = rng.normal(size=(count, columns)), cdist(targets, sources)
+    np.testing.assert_allclose(
+        DirectSum(k.Polyharmonic(), sources, targets)(weights), thin_plate(distances) @ weights, atol=1e-11
+    )
+    np.testing.assert_allclose(
+        CompactSum(k.Wendland(0.3), sources, targets)(weights),
+        wendland(distances / 0.3) @ weights,
+        atol=1e-12,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kernel", "dimension", "shape"),
+    [
+        (k.NAMED["cubic"], 1, "even"),
+        (k.Matern(0.01), 1, "clusters"),
+        (k.Polyharmonic(), 2, "even"),
+        (k.Polyharmonic(), 2, "clusters"),
+        (k.Polyharmonic(), 2, "lines"),
+        (k.Gaussian(0.03), 2, "even"),
+        (k.Multiquadric(0.02), 2, "clusters"),
+        (k.Matern(0.2, smoothness=1) + 3 * k.InverseMultiquadric(0.05), 2, "even"),
+        (k.NAMED["linear"], 3, "even"),
+        (2 * k.Polyharmonic(3, exponent=3), 3, "clusters"),
+        (k.Matern(0.5), 3, "lines"),
+        (k.SphericalSpline(), 3, "surface"),
+    ],
+)
+@pytest.mark.parametrize("same_points", [True, False])
+def test_multipole_sums_keep_each_columns_tolerance(kernel, dimension, shape, same_points, rng):
+    sources = cloud(shape, 9000, dimension, rng)
+    targets = sources if same_points else cloud(shape, 7000, dimension, rng)
+    weights, tolerance = rng.normal(size=(9000, 2)) * [1, 1e6], np.array([1e-5, 1e3])
+    fast, exact = MultipoleSum(kernel, sources, targets), DirectSum(kernel, sources, targets[::5])
+    assert any(len(level.far_sources) for level in fast.tree.levels)
+    assert (np.abs(fast(weights, tolerance)[::5] - exact(weights)) <= tolerance).all()
+    slopes = fast(weights, 100 * tolerance, (), (dimension - 1,))[::5]
+    assert (np.abs(slopes - exact(weights, None, (), (dimension - 1,))) <= 100 * tolerance).all()
+
+
+def test_huge_coefficients_that_cancel_raise_the_order(rng):
+    centres = rng.random((6000, 2))
+    sources, weights = np.vstack([centres, centres + 1e-5]), 1e5 * rng.normal(size=(6000, 1))
+    weights = np.vstack([weights, -weights])
+    sums = MultipoleSum(k.Polyharmonic(), sources, sources)(weights, np.array([1e-6]))
+    np.testing.assert_allclose(
+        sums[::9], DirectSum(k.Polyharmonic(), sources, sources[::9])(weights), atol=1e-6, rtol=0
+    )
+
+
+def test_far_targets_spoil_no_near_ones(rng):
+    sources, weights = rng.random((8000, 2)), rng.normal(size=(8000, 1))
+    targets = np.vstack([rng.random((4000, 2)), 30 + rng.random((2000, 2)), [[1e7, -1e7]]])
+    sums = MultipoleSum(k.Polyharmonic(), sources, targets)(weights, np.array([1e-6]))
+    np.testing.assert_allclose(
+        sums, DirectSum(k.Polyharmonic(), sources, targets)(weights), atol=1e-6, rtol=1e-11
+    )
+
+
+def test_a_sum_does_not_depend_on_earlier_ones(rng):
+    points, weights = rng.random((8000, 2)), rng.normal(size=(8000, 1))
+    fast = MultipoleSum(k.Polyharmonic(), points, points)
+    before = fast(weights, np.array([1e-4]))
+    fast(weights, np.array([1e-10]))
+    np.testing.assert_array_equal(fast(weights, np.array([1e-4])), before)
+
+
+def test_the_method_follows_the_kernel_and_the_size(rng):
+    many, few = rng.random((20_000, 2)), rng.random((100, 2))
+    assert isinstance(point_sum(k.Gaussian(), many, many), MultipoleSum)
+    assert isinstance(point_sum(k.Gaussian(), many, few), DirectSum)
+    assert isinstance(point_sum(k.Wendland(0.02), many, many), CompactSum)
