@@ -1,7 +1,6 @@
 """`grid` by tiles: survey the table, choose one model on a coarse fit, and lay out the work."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,8 +12,9 @@ import xarray as xr
 from dask.callbacks import Callback
 
 from pvrbf.gridding import assembly
-from pvrbf.gridding.batches import Batch, Fitted
+from pvrbf.gridding.batches import Batch, Cover
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, to_dataset, value_layers
+from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.selection import batched, named_columns, selected
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles.graph import surfaces
@@ -26,7 +26,7 @@ from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
-from pvrbf.runtime.errors import warn
+from pvrbf.runtime.errors import expected, expecting, warn
 from pvrbf.runtime.progress import progress
 
 
@@ -43,7 +43,7 @@ def grid_by_tiles(
     """The grid from a Dask DataFrame, in tiles of `size` points; and each field's coarse fit."""
     table = _with_plain_columns(table)
     head = _head(table)
-    with warnings.catch_warnings(action="ignore"):  # the whole table is judged below
+    with expecting(""):  # the whole table is judged below
         (found,) = selected(head, scalars, request.coords, None, pairs, options, error)
     named = _checked(found, options)
     members = {key: names for batch in batched(found, pairs, options) for key, names in batch.items()}
@@ -54,9 +54,9 @@ def grid_by_tiles(
     def setting_of(tables: Sequence[pd.DataFrame]) -> Setting:
         points = joined([rows[list(found.axes)] for rows in tables])
         points.attrs = head.attrs
-        return Setting.of(samples(points, [], coords=request.coords and found.axes)[0], request, options)
+        return Setting.of(samples(points, [], coords=found.axes)[0], request, options)
 
-    with warnings.catch_warnings(action="ignore"):
+    with expecting(""):
         setting = setting_of(drawn := [census.sample for census in censuses.values()])
     coarse = _coarse_rows(
         partitions, {k: CoarseSet.after(c, columns[k], setting) for k, c in censuses.items()}
@@ -115,9 +115,8 @@ def _checked(found: Samples, options: Options) -> tuple[str, ...]:
         raise TypeError(f"tiles blend numbers, and {next(iter(found.labels))!r} holds none: leave it out.")
     if options.centres is not None:
         raise ValueError("tiles fit all their points, so centres= does not go with them.")
-    for name in ("noise", "smoothing"):
-        if np.ndim(getattr(options, name)):
-            raise TypeError(f"with tiles, {name}= is one number or the name of a column.")
+    if np.ndim(options.noise) or np.ndim(options.smoothing):  # type: ignore[arg-type]
+        raise TypeError("tiles take no array for each point: give noise= one number or the name of a column.")
     given = named_columns(options)
     names = [name for name in (*given.pop("drift", ()), *given.values()) if isinstance(name, str)]
     for name in names:
@@ -166,7 +165,7 @@ def _plan(
 ) -> tuple[Plan, Cell, Interpolant]:
     """Fit the coarse rows, hold every tile to that model, and cut its space into tiles."""
     placement, mask = batch.placement, batch.mask
-    fitted: Fitted = fit_rows(replace(batch, mask=replace(mask, max_distance=None)), columns, coarse)
+    fitted = fit_rows(replace(batch, mask=Mask(mask.domain)), columns, coarse)
     model, given = fitted.fields.groups[0].model, batch.options
     chosen = {"smoothing": None, "anisotropy": None, "scale": None} | model.report.options
     chosen |= {"drift": given.drift, "progress_bar": False}
@@ -175,15 +174,14 @@ def _plan(
         variance = np.max(np.square(fitted.batch.options.noise))  # type: ignore[arg-type]
         per_variance = float(np.max(model.report.smoothing) / (variance or 1))
         chosen["smoothing"] = None
-    elif "smoothing" in named_columns(given):
-        chosen["smoothing"] = given.smoothing
     batch = replace(batch, options=replace(given, **chosen), mask=replace(mask, hull=False))
     frame = model._parts[0].fit.space.frame
     places = frame(placement.located(columns.points(census.sample), placement.model).astype(float))
     placed = np.isfinite(places).all(axis=1)
     ruler = Ruler.on(frame, places[placed], census.sample[LOT].to_numpy()[placed])
-    space = Cell.around(places[placed], math.ceil(census.usable / size))
-    return Plan(columns, batch, per_variance, ruler, fitted.covers), space, model
+    space = Cell.around(places[placed], math.ceil(min(census.usable / size, census.positions / 100)))
+    hull = replace(mask, max_distance=None).around(placement.located(columns.points(coarse), placement.grid))
+    return Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected()), space, model
 
 
 def _attrs(model: Interpolant, options: Options, points: int, tiles: int) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvrbf.gridding.assembly import shared
 from pvrbf.gridding.nodes import Grid, Window
-from pvrbf.gridding.tiles.layout import BLEND, Cell
+from pvrbf.gridding.tiles.layout import Cell
 from pvrbf.gridding.tiles.survey import folded, joined
 from pvrbf.gridding.tiles.tasks import Blend, Plan, deal
 from pvrbf.runtime.arrays import Floats
@@ -30,8 +30,8 @@ def surfaces(
     def surface_of(_: Window, window: Window) -> Any:
         part = grid[window]
         probes, gap = _probes(plan, part)
-        # A node's nearest point is within R of it, and may lie in a tile that has no weight there.
-        radii = (1.0 if plan.batch.mask.max_distance else BLEND) * (plan.ruler(probes) + gap)
+        # Weights reach to R / 2, but a node's nearest point, which masks go by, may be as far as R.
+        radii = plan.ruler(probes) + gap
         nodes, furthest = shared(part), float(radii.max(initial=0))
         near = space.near(probes, radii + gap)
         return dask.delayed(Blend.of)(

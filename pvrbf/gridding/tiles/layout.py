@@ -18,7 +18,7 @@ from pvrbf.runtime.arrays import Floats
 #: The share of the points that R is measured on, and how many of those it holds.
 RULER_SHARE, _HELD = 0.01, 4
 #: In units of R: how far a weight reaches, and how much further a tile has all the points.
-BLEND, _MARGIN = 0.5, 0.75
+_BLEND, _MARGIN = 0.5, 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +30,16 @@ class Ruler:
 
     @classmethod
     def on(cls, frame: Frame, places: Floats, lots: Floats) -> "Ruler":
-        """From a sample in working coordinates, drawn by its lots."""
-        lots, firsts = np.unique(lots, return_index=True)
-        return cls(frame, KDTree(places[firsts[: max(_HELD, np.searchsorted(lots, RULER_SHARE))]]))
+        """From a sample of different points in working coordinates, drawn by its lots."""
+        count = max(_HELD, np.count_nonzero(lots <= RULER_SHARE))
+        return cls(frame, KDTree(places[np.argsort(lots)[:count]]))
 
     def __call__(self, places: Floats) -> Floats:
         return self.tree.query(places, [min(_HELD, self.tree.n)])[0][:, 0]
 
     def reach(self, places: Floats, lots: Floats) -> Floats:
         """How far from each point a tile is still given it. Lots are uniform between 0 and 1."""
-        return self(places) * (BLEND + _MARGIN * lots ** (-1 / self.frame.own_dimension))
+        return self(places) * (_BLEND + _MARGIN * lots ** (-1 / self.frame.own_dimension))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,5 +92,5 @@ class Cell:
 
 def weight(distance: Floats, radius: Floats) -> Floats:
     """At this distance from a tile's box, where R is `radius`. It has two continuous derivatives."""
-    t = 1 - np.minimum(distance / np.maximum(BLEND * radius, 1e-300), 1)
+    t = 1 - np.minimum(distance / np.maximum(_BLEND * radius, 1e-300), 1)
     return t**3 * (10 - 15 * t + 6 * t**2)

@@ -22,6 +22,8 @@ LOT = -1
 _SAMPLE = 120_000
 # The coarse fit has a thin sample for the long range, and patches of all the points for the short one.
 _COARSE, _PATCHES, _PATCH_POINTS = 4000, 48, 330
+# Of the repeats of a point in one partition, so many show the noise well enough.
+_REPEATS = 4
 _FAN_IN = 8
 
 
@@ -53,7 +55,7 @@ def _numbers(column: pd.Series) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Census:
-    """How many rows there are, how many are usable, and those of them with the lowest lots."""
+    """How many rows there are, how many are usable, and one at each of the positions of lowest lot."""
 
     total: int
     usable: int
@@ -66,10 +68,16 @@ class Census:
 
     @classmethod
     def merged(cls, parts: Sequence["Census"]) -> "Census":
-        rows = joined([part.sample for part in parts])
+        rows = joined([part.sample for part in parts]).drop_duplicates(LOT)
         if len(lots := rows[LOT].to_numpy()) > _SAMPLE:
             rows = rows[lots <= max(RULER_SHARE, np.partition(lots, _SAMPLE)[_SAMPLE])]
         return cls(sum(part.total for part in parts), sum(part.usable for part in parts), rows)
+
+    @property
+    def positions(self) -> float:
+        """About how many different ones there are."""
+        count = len(self.sample)
+        return count if count <= _SAMPLE else count / float(self.sample[LOT].max())
 
 
 def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -99,10 +107,10 @@ class CoarseSet:
         order = np.argsort(lots)
         order = order[np.isfinite(places[order]).all(axis=1)]
         centres = places[order[:_PATCHES]]
-        held = min(len(order), max(2, _PATCH_POINTS * len(lots) // census.usable))
+        held = min(len(order), max(2, int(_PATCH_POINTS * len(lots) / census.positions)))
         radii = KDTree(places[order]).query(centres, [held])[0][:, 0]
-        few = census.usable <= _COARSE + _PATCHES * _PATCH_POINTS
-        return cls(columns, setting, 1.0 if few else _COARSE / census.usable, KDTree(centres), radii)
+        few = census.positions <= _COARSE + _PATCHES * _PATCH_POINTS
+        return cls(columns, setting, 1.0 if few else _COARSE / census.positions, KDTree(centres), radii)
 
     def rows(self, partition: pd.DataFrame) -> pd.DataFrame:
         rows, placement = self.columns.rows(partition), self.setting.placement
@@ -118,7 +126,7 @@ class CoarseSet:
         picks.append(_extremes(np.hstack([on_grid, *turned])))
         if self.setting.mask.hull:
             picks.append(_corners(on_grid, self.setting.mask.domain))
-        return rows[reduce(or_, picks)]
+        return rows[reduce(or_, picks)].groupby(LOT).head(_REPEATS)
 
 
 def _embedded(columns: Columns, setting: Setting, rows: pd.DataFrame) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ import xarray as xr
 
 from pvrbf.gridding.batches import Arrays, Batch, Cover, Fitted
 from pvrbf.gridding.nodes import Grid
-from pvrbf.io.named import with_arrays
 from pvrbf.gridding.tiles.layout import Cell, Ruler, weight
 from pvrbf.gridding.tiles.survey import LOT, Columns, joined
+from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Field, Samples
+from pvrbf.model.inputs import per_point
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.threads import running
 
 # The column with each row's reach. Its working coordinates are in the columns 0, 1, ...
@@ -24,19 +27,23 @@ _REACH = -2
 
 def fit_rows(batch: Batch, columns: Columns, rows: pd.DataFrame, per_variance: float | None = None) -> Fitted:
     """Fit a batch whose options name columns. With `per_variance`, λ is that times the noise's variance."""
-    fields = {name: Field(rows[name].to_numpy()) for name in (*columns.axes, *columns.others)}
-    readers = {name: (lambda name=name: fields[name]) for name in fields}
-    options = with_arrays(
-        batch.options, Samples(points := columns.points(rows), columns.axes, readers, frozenset())
-    )
-    if per_variance is not None:
-        options = replace(options, noise=None, smoothing=per_variance * np.square(options.noise))  # type: ignore[arg-type]
-    return replace(batch, points=points, options=options).fit({name: f.values for name, f in fields.items()})
+    values, points = {name: rows[name].to_numpy() for name in columns.others}, columns.points(rows)
+    readers = {name: partial(Field, column) for name, column in values.items()}
+    options = with_arrays(batch.options, Samples(points, columns.axes, readers, frozenset()))
+    if per_variance is None:
+        return replace(batch, points=points, options=options).fit(values)
+    # Given the noise, each tile would find a λ of its own. Only its standard error is to know of it.
+    noise = per_point(options.noise, len(rows), "noise")  # type: ignore[arg-type]
+    options = replace(options, noise=None, smoothing=per_variance * noise**2)
+    fitted = replace(batch, points=points, options=options).fit(values)
+    (group,) = fitted.fields.groups
+    model = group.model._mapped(lambda fit: replace(fit, data=replace(fit.data, noise=noise)))  # type: ignore[type-var]
+    return replace(fitted, fields=replace(fitted.fields, groups=(replace(group, model=model),)))
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A tile's fit, which gives values everywhere, and the nodes that its points keep by `max_distance`."""
+    """A tile's fit, which gives values everywhere, and the test of whether its points reach a node."""
 
     cell: Cell
     fitted: Fitted
@@ -69,7 +76,9 @@ class Plan:
     batch: Batch
     per_variance: float | None
     ruler: Ruler
-    hull: Sequence[Cover]
+    hull: Cover
+    #: The warnings that the caller withholds.
+    expected: tuple[str, ...]
 
     @property
     def options(self) -> Options:
@@ -90,7 +99,7 @@ class Plan:
     def fit(self, cell: Cell, pieces: Sequence[pd.DataFrame]) -> Tile:
         rows = joined(pieces)
         # Dask already runs a task on each core.
-        with running(self.options.workers or 1):
+        with expecting(*self.expected), running(self.options.workers or 1):
             fitted = fit_rows(self.batch, self.columns, rows, self.per_variance)
         return Tile(cell, replace(fitted, covers=()), fitted.covers, len(rows))
 
@@ -124,7 +133,7 @@ class Blend:
     """The `Surface` of one window: the weighted mean of its tiles. A mean of error bounds is a bound too."""
 
     shares: Sequence[Share]
-    hull: Sequence[Cover]
+    hull: Cover
 
     @classmethod
     def of(cls, plan: Plan, shares: Sequence[Share]) -> "Blend":
@@ -140,8 +149,8 @@ class Blend:
                     sums[name] = np.zeros(grid.size, values.dtype)
                 sums[name][share.rows] += share.weights * values
         covered &= total > 0
-        for cover in self.hull:
-            covered[covered] = cover(grid.points()[covered])
+        if self.hull.tests:
+            covered[covered] = self.hull(grid.points()[covered])
         scale = np.divide(1, total, out=np.full(grid.size, np.nan), where=covered)
         return {name: values * scale for name, values in sums.items()}
 
