@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pvrbf.model.checks import WORST_MISFIT
 from pvrbf.model.fits import value_ranges
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.space import Query
@@ -107,9 +108,8 @@ def _probes(model: Interpolant) -> list[Floats]:
 
 def _agree(model: Interpolant, saved: Sequence[Floats]) -> bool:
     """To the accuracy of the fit, which is what another machine's rounding may change."""
-    return all(
-        np.all(
-            np.abs(now - then) <= (1e-6 + 10 * part.fit.report.residual) * value_ranges(part.fit.data.values)
-        )
-        for part, now, then in zip(model._parts, _probes(model), saved, strict=True)
-    )
+    for part, now, then in zip(model._parts, _probes(model), saved, strict=True):
+        share = np.clip(10 * part.fit.report.residual, 1e-6, WORST_MISFIT)
+        if not np.all(np.abs(now - then) <= share * value_ranges(part.fit.data.values)):
+            return False
+    return True

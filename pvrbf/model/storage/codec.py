@@ -92,7 +92,8 @@ class Reader:
         match node:
             case list():
                 return tuple(map(self.read, node))
-            case {"kind": name, **members}:
+            case {"kind": name}:
+                members = {str(key): item for key, item in node.items() if key != "kind"}
                 if name not in self._kinds:
                     raise UnknownKindError(repr(name))
                 if unknown := members.keys() - self._kinds[name].members.keys():

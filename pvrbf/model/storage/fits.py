@@ -1,28 +1,33 @@
 """The stored form of a model, and of each kind of fit."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.data import Data
 from pvrbf.model.expansion import Expansion
 from pvrbf.model.inputs import Layout
 from pvrbf.model.interpolant import Interpolant, Part
+from pvrbf.model.least_squares import LeastSquares
+from pvrbf.model.multilevel import Multilevel
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import Recovery
 from pvrbf.model.report import Report
 from pvrbf.model.scheme import Scheme
+from pvrbf.model.selected import Selected
 from pvrbf.model.space import Space
 from pvrbf.model.storage.codec import Kind, check_shape
 from pvrbf.runtime.arrays import Floats
 
 
 def _compact(given: Any) -> Any:
-    """An option as the user gave it, but with lists and columns of tables as arrays."""
-    return (
-        np.asarray(given, float) if np.ndim(given) else np.asarray(given)[()] if given is not None else None
-    )
+    """An option with lists and columns as arrays. A function of weights is spent: the data hold them."""
+    if given is None or callable(given):
+        return None
+    return np.asarray(given, float) if np.ndim(given) else np.asarray(given)[()]
 
 
 def _option(name: str) -> Callable[[Options], Any]:
@@ -43,7 +48,17 @@ def _model(
     return Interpolant(parts, Layout(shape, complex), count, options)
 
 
+def _expansion(
+    space: Space, centres: Functionals, coefficients: Floats, drift_coefficients: Floats, tolerance: Floats
+) -> Expansion:
+    check_shape("centres", centres.locations, len(centres), space.frame.dimension)
+    check_shape("coefficients", coefficients, len(centres), len(tolerance))
+    check_shape("drift's coefficients", drift_coefficients, len(space.drift), len(tolerance))
+    return Expansion(space, centres, coefficients, drift_coefficients, tolerance)
+
+
 def _recovery(
+    kind: type[Recovery],
     data: Data,
     options: Options,
     space: Space,
@@ -54,15 +69,12 @@ def _recovery(
     report: Report,
 ) -> Recovery:
     """The file has a coefficient and a factor for each observation, however we merge and scale them."""
-    width = data.values.shape[1]
-    check_shape("coefficients", coefficients, len(data), width)
-    check_shape("drift's coefficients", drift_coefficients, len(space.drift), width)
-    check_shape("tolerances", tolerance, width)
+    check_shape("coefficients", coefficients, *data.values.shape)
     scheme = Scheme.within(space, data)
-    merged = np.zeros((len(scheme.system), width))
+    merged = np.zeros((len(scheme.system), data.values.shape[1]))
     np.add.at(merged, scheme.slots, coefficients * (factors / scheme.units)[:, None])
-    expansion = Expansion(space, scheme.system.observed, merged, drift_coefficients, tolerance)
-    return Recovery(data, options, scheme, expansion, report)
+    expansion = _expansion(space, scheme.system.observed, merged, drift_coefficients, tolerance)
+    return kind(data, options, scheme, expansion, report)
 
 
 def _observations_coefficients(fit: Recovery) -> Floats:
@@ -76,6 +88,12 @@ def _same(names: str) -> dict[str, Any]:
     return {name: name for name in names.split()}
 
 
+_RECOVERY = _same("space data options report") | {
+    "coefficients": _observations_coefficients,
+    "factors": "scheme.units",
+    "drift_coefficients": "expansion.drift_coefficients",
+    "tolerance": "expansion.tolerance",
+}
 FITS = (
     Kind(
         "model",
@@ -109,16 +127,11 @@ FITS = (
         | {"options": _report_options, "details": "details"},
         Report,
     ),
+    Kind("recovery", Recovery, _RECOVERY, partial(_recovery, Recovery)),
+    Kind("selected_recovery", Selected, _RECOVERY, partial(_recovery, Selected)),
     Kind(
-        "recovery",
-        Recovery,
-        _same("space data options report")
-        | {
-            "coefficients": _observations_coefficients,
-            "factors": "scheme.units",
-            "drift_coefficients": "expansion.drift_coefficients",
-            "tolerance": "expansion.tolerance",
-        },
-        _recovery,
+        "expansion", Expansion, _same("space centres coefficients drift_coefficients tolerance"), _expansion
     ),
+    Kind.plain("least_squares", LeastSquares, "data centres expansion norms options report"),
+    Kind.plain("multilevel", Multilevel, "data levels options report"),
 )

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from pvrbf import kernels
 from pvrbf.geometry.anisotropy import Anisotropy
 from pvrbf.geometry.domains import Euclidean, Periodic, Sphere
@@ -9,8 +11,29 @@ from pvrbf.geometry.drift import Drift
 from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Atoms, Functionals
 from pvrbf.geometry.polynomials import Polynomials
+from pvrbf.model.recursive import PowerKernel, ReducedKernel, RegularisedKernel
+from pvrbf.model.scheme import Scheme
 from pvrbf.model.space import Space
-from pvrbf.model.storage.codec import Kind
+from pvrbf.model.storage.codec import Kind, check_shape
+from pvrbf.runtime.arrays import Floats
+from pvrbf.solvers.system import System
+
+
+def _recursive(name: str, kind: type[PowerKernel]) -> Kind:
+    def build(space: Space, centres: Functionals, drift: Floats, smoothing: Floats) -> PowerKernel:
+        check_shape("centres", centres.locations, len(smoothing), space.frame.dimension)
+        check_shape("drift's values", drift, len(smoothing), len(space.drift))
+        system = System(space.working_kernel, centres, drift, smoothing)
+        return kind(Scheme(space, system, np.arange(len(system)), np.ones(len(system))))
+
+    members = {
+        "space": "scheme.space",
+        "centres": "scheme.system.observed",
+        "drift": "scheme.system.drift",
+        "smoothing": "scheme.system.smoothing",
+    }
+    return Kind(name, kind, members, build)
+
 
 KERNELS = (
     Kind.plain("polyharmonic", kernels.Polyharmonic, "scale exponent"),
@@ -27,6 +50,9 @@ KERNELS = (
     Kind.plain("product", kernels.Product, "kernels"),
     Kind.plain("radial_kernel", kernels.Radial, "function scale order radius max_dimension derivatives"),
     Kind.plain("general_kernel", kernels.General, "function order"),
+    _recursive("power_kernel", PowerKernel),
+    _recursive("reduced_kernel", ReducedKernel),
+    _recursive("regularised_kernel", RegularisedKernel),
 )
 
 

@@ -1,12 +1,14 @@
 """One small model of every kind, with targets. The files in version1/ were saved from these."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyvista as pv
 
 import pvrbf
-from pvrbf import kernels
+from pvrbf import bases, kernels
 
 
 def ridge(points):
@@ -31,16 +33,19 @@ NOISY = VALUES + 0.05 * _RNG.normal(size=24)
 
 @dataclass
 class Case:
-    options: dict = field(default_factory=dict)
+    """What takes work to make is given as a function."""
+
+    options: dict | Callable = dict
     points: np.ndarray = field(default_factory=lambda: PLANE)
     values: np.ndarray = field(default_factory=lambda: VALUES)
     targets: np.ndarray = field(default_factory=lambda: TARGETS[:, :2])
-    more: tuple = ()
+    more: tuple | Callable = ()
     drift: np.ndarray | None = None
 
     def model(self):
+        options, more = (given() if callable(given) else given for given in (self.options, self.more))
         with warnings.catch_warnings(action="ignore", category=pvrbf.DataWarning):
-            return pvrbf.recover([pvrbf.Values(self.points, self.values), *self.more], **self.options)
+            return pvrbf.recover([pvrbf.Values(self.points, self.values), *more], **options)
 
     def answers(self, model):
         """What a user can ask of it; a kind of fit that refuses something must go on refusing it."""
@@ -109,6 +114,24 @@ CASES = {
         )
     ),
     "drift": Case({"drift": [ridge, POINTS[:, 2]]}, drift=TARGETS[:, 2]),
+    "least_squares": Case({"centres": 10, "weights": lambda x: 1 + x[:, 0]}, values=NOISY),
+    "multilevel": Case({"solver": "multilevel"}),
+    "averages": Case(
+        more=lambda: [pvrbf.Averages(pv.ImageData(dimensions=(3, 2, 1), spacing=(0.5, 1, 1)), [0.9, 1.0])]
+    ),
+    "on_set": Case(
+        points=PLANE[:4], values=VALUES[:4], more=lambda: [pvrbf.OnSet(pv.Line((0, 0, 0), (0.1, 0, 0)), 0.5)]
+    ),
+    "power_kernel": Case(
+        lambda: {"kernel": pvrbf.fit(PLANE[::2] + 0.02, VALUES[::2]).power_kernel(), "degree": -1}
+    ),
+    "reduced_kernels": Case(
+        lambda: {
+            "kernel": bases.reduced_kernel(PLANE[:5] - 1, kernel="cubic")
+            + bases.regularised_kernel(PLANE, kernel="linear"),
+            "degree": -1,
+        }
+    ),
     "own_radial": Case({"kernel": kernels.Radial(cauchy, 0.3)}),
     "own_general": Case({"kernel": kernels.General(sheet)}),
 }
