@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib import cbook
-from matplotlib.colors import LightSource, LogNorm
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.interpolate import RegularGridInterpolator
 
 import pvrbf
@@ -34,15 +35,17 @@ def draw(grid: xr.Dataset, title: str, credit: str, path: Path) -> None:
     name = next(iter(grid))
     depth, std = grid[name], grid[f"{name}_std"]
     lat, lon = (grid[dim].values for dim in depth.dims)
-    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    figure = Figure(figsize=(11, 5.6), layout="compressed")
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     place = {"origin": "lower", "extent": (lon[0], lon[-1], lat[0], lat[-1])}
-    step = 111_200 * (lat[1] - lat[0])
-    shade = LightSource(45, 45).hillshade(depth.fillna(depth.mean()).values[::-1], 6, step, step)[::-1]
-    figure.colorbar(left.imshow(depth, cmap="YlGnBu_r", vmax=0, **place), label=name, shrink=0.8)
-    left.imshow(shade, cmap="gray", alpha=0.3 * depth.notnull().values, **place)
+    slope = np.add(*np.gradient(depth.values))
+    shadow = np.nan_to_num(0.2 + 0.2 * np.tanh(slope / np.nanquantile(abs(slope), 0.9)))
+    low, high = np.nanquantile(depth, [0.002, 0.97])
+    figure.colorbar(left.imshow(depth, cmap="YlGnBu_r", vmin=low, vmax=high, **place), label=name, shrink=0.8)
+    left.imshow(0 * shadow, cmap="gray", alpha=shadow, **place)
     spread = LogNorm(*np.nanquantile(std.where(std > 0), [0.01, 0.999]))
-    figure.colorbar(right.imshow(std, cmap="magma", norm=spread, **place), label=f"{name}_std", shrink=0.8)
+    image, ticks = right.imshow(std, cmap="magma", norm=spread, **place), LogLocator(subs=(1, 2, 5))
+    figure.colorbar(image, label=f"{name}_std", shrink=0.8, ticks=ticks, format="%g").minorticks_off()
     for axes, heading in ((left, title), (right, "Standard error")):
         axes.set(title=heading, xlabel="longitude (°)", aspect=1 / np.cos(np.radians(lat.mean())))
     left.locator_params(nbins=6)

@@ -1,6 +1,6 @@
 """Scattered heights of a real terrain onto a PyVista mesh and into an xarray grid, with error fields.
 
-The heights are the Jacksboro fault elevation model (US Geological Survey), which matplotlib ships.
+The heights are the Jacksboro fault elevation model, which matplotlib ships.
 """
 
 import argparse
@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 import pyvista as pv
 import xarray as xr
-from matplotlib import cbook, colormaps
+from matplotlib import cbook
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LightSource, ListedColormap, Normalize
+from matplotlib.colors import LightSource, LinearSegmentedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 import pvrbf
 
 SAMPLES = 12_000
 METRES_PER_DEGREE = 111_200
+LAND = LinearSegmentedColormap.from_list("land", ["#3f7d5a", "#8fb36b", "#dcc68a", "#b9835a", "#f7f3ee"])
 
 
 def true_terrain() -> xr.DataArray:
@@ -32,7 +33,7 @@ def true_terrain() -> xr.DataArray:
 def survey(terrain: xr.DataArray) -> tuple[pv.PolyData, np.ndarray]:
     """A cloud of heights that thins out in one area, as real surveys do; and the nodes that it leaves out."""
     x, y = (axis.ravel() for axis in np.meshgrid(terrain.x, terrain.y))
-    density = 1 - 0.93 * np.exp(-((np.hypot(x - 0.33 * x.max(), y - 0.62 * y.max()) / 4500) ** 4))
+    density = 1 - 0.88 * np.exp(-((np.hypot(x - 0.33 * x.max(), y - 0.62 * y.max()) / 4500) ** 4))
     picks = np.random.default_rng(0).choice(len(x), SAMPLES, replace=False, p=density / density.sum())
     cloud = pv.PolyData(np.column_stack([x[picks], y[picks], np.zeros(SAMPLES)]))
     cloud["height"] = terrain.values.ravel()[picks]
@@ -44,37 +45,34 @@ def score(label: str, errors: np.ndarray, std: np.ndarray) -> None:
     print(f"{label}: RMS error {rmse:.1f} m; {covered:.1%} of the true heights lie within ±1.96 height_std")
 
 
-def draw(grid: xr.Dataset, terrain: xr.DataArray, path: Path) -> None:
-    figure = Figure(figsize=(12, 4.7), layout="constrained")
-    extent = (0, float(grid.x[-1]) / 1000, 0, float(grid.y[-1]) / 1000)
-    land = ListedColormap(colormaps["gist_earth"](np.linspace(0.35, 0.97, 256)))
-    relief = LightSource(315, 40).shade(
+def draw(cloud: pv.PolyData, grid: xr.Dataset, terrain: xr.DataArray, path: Path) -> None:
+    heights = ScalarMappable(Normalize(*cloud.get_data_range("height")), LAND)
+    errors = ScalarMappable(PowerNorm(0.8, 0, 100), "magma")
+    # A light source takes the first row for the north.
+    relief = LightSource(315, 35).shade_rgb(
+        heights.to_rgba(grid.height.values[::-1])[..., :3],
         grid.height.values[::-1],
-        land,
         blend_mode="soft",
         vert_exag=3,
         dx=float(grid.x[1]),
         dy=float(grid.y[1]),
     )[::-1]
-    heights = ScalarMappable(Normalize(float(grid.height.min()), float(grid.height.max())), land)
-    errors = ScalarMappable(Normalize(0, 80), "magma")
-    panels = {
-        f"Interpolated from {SAMPLES:,} points": (relief, heights, "height (m)"),
-        "Estimated error": (errors.to_rgba(grid.height_std.values), errors, "height_std (m)"),
-        "True error": (
-            errors.to_rgba(abs(grid.height - terrain).values),
-            errors,
-            "|height − true height| (m)",
-        ),
+    pictures = {
+        "Interpolated height": relief,
+        "Estimated error": errors.to_rgba(grid.height_std.values),
+        "True error": errors.to_rgba(abs(grid.height - terrain).values),
     }
-    for axes, (title, (colours, scale, label)) in zip(figure.subplots(1, 3), panels.items(), strict=True):
-        axes.imshow(colours, origin="lower", extent=extent)
-        axes.set_title(title, fontsize=13)
-        axes.set_axis_off()
-        figure.colorbar(scale, ax=axes, location="bottom", label=label, shrink=0.85, aspect=30, pad=0.02)
-    first = figure.axes[0]
-    first.plot([1.5, 6.5], [1.5, 1.5], color="black", linewidth=2.5, solid_capstyle="butt")
-    first.text(4, 2, "5 km", ha="center")
+    figure = Figure(figsize=(13, 4.45), layout="constrained")
+    panels = figure.subplots(1, 4, sharex=True, sharey=True)
+    panels[0].scatter(*cloud.points[:, :2].T, c=heights.to_rgba(cloud["height"]), s=3.5, linewidths=0)
+    for axes, colours in zip(panels[1:], pictures.values(), strict=True):
+        axes.imshow(colours, origin="lower", extent=(0, float(grid.x[-1]), 0, float(grid.y[-1])))
+    for axes, title in zip(panels, [f"{SAMPLES:,} scattered samples", *pictures], strict=True):
+        axes.set(aspect="equal", xticks=[], yticks=[], facecolor="0.12")
+        axes.set_title(title, fontsize=14)
+    bar = {"location": "bottom", "shrink": 0.6, "aspect": 35, "pad": 0.03}
+    figure.colorbar(heights, ax=panels[:2], label="height (m) · Jacksboro fault, 30 km across", **bar)
+    figure.colorbar(errors, ax=panels[2:], label="standard error and absolute error (m)", extend="max", **bar)
     figure.savefig(path, dpi=100)
 
 
@@ -108,7 +106,7 @@ def main() -> None:
     grid.height.attrs["units"] = grid.height_std.attrs["units"] = "m"
     grid.to_netcdf(output / "terrain.nc")
 
-    draw(grid, terrain, output / "terrain.png")
+    draw(cloud, grid, terrain, output / "terrain.png")
     print(f"wrote terrain.vts, terrain.nc and terrain.png to {output}")
 
 

@@ -175,7 +175,7 @@ class _Block:
         with running(self.workers or 1):
             found = surface(self.grid) if self.grid.size else {}
         return [
-            np.ascontiguousarray(_on_grid(found[name], self.grid))
+            np.asarray(_on_grid(found[name], self.grid), order="C")
             if name in found
             else layer.blank(
                 (
