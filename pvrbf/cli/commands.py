@@ -75,7 +75,13 @@ def interpolate(arguments: Namespace) -> list[str]:
     from pvrbf.mesh.route import Request
 
     error = arguments.error or (bool(arguments.plot) and not arguments.conserve)
-    request = Request(Options.parse(options), error, arguments.max_distance, arguments.conserve)
+    request = Request(
+        Options.parse(options),
+        error,
+        arguments.max_distance,
+        arguments.conserve,
+        arguments.transfinite or False,
+    )
     result, fits = interpolate_and_fits(
         target, loaded, arguments.scalars, request, arguments.categorical, None
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvrbf.io.axes import Coords, choose_axes, on_the_globe, parsed_crs, recognise, role_of, stack_axes
 from pvrbf.io.records import Field, Samples
+from pvrbf.runtime.errors import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +66,15 @@ def xarray_samples(source: "xr.Dataset | xr.DataArray", coords: Coords) -> Sampl
     ]
     columns = {name: partial(_variable, source[name], layout) for name in (*held, *along, *axes)}
     points = stack_axes((name, columns[name]().values) for name in axes)
-    geographic, crs = on_the_globe(points, {name: source[name].attrs for name in axes}, crs)
+    if axes[0] in source.variables:
+        geographic, crs = on_the_globe(points, {name: source[name].attrs for name in axes}, crs)
+    else:
+        if crs is not None or role_of(axes[0]) == "lon":
+            warn(
+                f"the dimension {axes[0]!r} has no coordinates, so its indices 0, 1, 2, ... are taken. "
+                "Pass the whole Dataset, or assign_coords first."
+            )
+        geographic, crs = False, None
     described = (array.attrs.get("node_count") for array in source.variables.values())  # CF's geometries
     auxiliary = frozenset((*along, *axes, *filter(None, described)))
     return Samples(points, axes, columns, auxiliary, geographic=geographic, crs=crs, layout=layout)

@@ -1,6 +1,7 @@
 """Results as files, in the format that the suffix names, written whole or not at all."""
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -95,12 +96,26 @@ def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
             shutil.copytree(blocks, Path(path).expanduser().parent / blocks.name, dirs_exist_ok=True)
 
 
+def _with_legal_names(grid: Any) -> Any:
+    """A slash would start a group, as in "speed (m/s)", and netCDF's names begin with a letter or digit."""
+    legal = {name: re.sub(r"/|^\W", "_", name) for name in (*grid.variables, *grid.dims)}
+    changed = {name: new for name, new in legal.items() if new != name}
+    grid = grid.rename(changed).copy()
+    for array in grid.data_vars.values():
+        for name in changed if "ancillary_variables" in array.attrs else ():
+            array.attrs["ancillary_variables"] = array.attrs["ancillary_variables"].replace(
+                name, changed[name]
+            )
+    return grid
+
+
 def _netcdf(grid: Any, path: Path) -> None:
-    grid.to_netcdf(path, engine="netcdf4")
+    _with_legal_names(grid).to_netcdf(path, engine="netcdf4")
 
 
 def _zarr(grid: Any, path: Path) -> None:
-    grid.to_zarr(path, zarr_format=2)  # the version that has text labels and consolidated metadata
+    # Version 2 is the one with text labels and consolidated metadata.
+    _with_legal_names(grid).to_zarr(path, zarr_format=2)
 
 
 def _geotiff(grid: Any, path: Path) -> None:

@@ -150,6 +150,15 @@ def test_interpolate_onto_a_table_keeps_its_rows(table, run):
     np.testing.assert_allclose(result.plane, [0.5, np.nan], atol=1e-6)
 
 
+def test_transfinite_data_hold_between_the_vertices(table, run):
+    corner = pv.lines_from_points([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
+    corner["v"] = [0.0, 1, 0, 1]
+    corner.save("edge.vtp")
+    pv.Line((0, 0, 0), (1, 0, 0), resolution=4).save("line.vtp")
+    run("interpolate edge.vtp line.vtp out.vtp --transfinite 0.005")
+    np.testing.assert_allclose(pv.read("out.vtp")["v"], np.linspace(0, 1, 5), atol=0.005)
+
+
 def test_surface(table, run):
     points = pv.Icosphere(nsub=2).points
     np.savetxt("ball.pwn", np.c_[points, points])
@@ -188,7 +197,7 @@ def test_info(table, run):
         ("grid in.csv o.nc --kernel cubik", 1, "Did you mean 'cubic'"),
         ("grid in.csv o.nc --scale -1", 1, "positive"),
         ("grid in.csv o.nc --region 0,1,2", 1, "region"),
-        ("grid in.csv o.nc --spacing 1e-7", 1, "GB"),
+        ("grid in.csv o.nc --spacing 1e-5", 1, "GB"),
         ("grid in.csv o.nc --crs nowhere", 1, "reference system"),
         ("interpolate in.csv in.csv o.vti", 1, ".vtu"),
         ("surface in.csv o.nc", 1, ".ply"),

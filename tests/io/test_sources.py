@@ -157,6 +157,11 @@ def test_extra_dimensions_trail(stack):
     np.testing.assert_array_equal(field.values, (lon + lat / 10)[:, None] + [0, 100])
 
 
+def test_indices_are_never_degrees(stack):
+    with pytest.warns(pvrbf.DataWarning, match="no coordinates"):
+        assert not samples(stack.drop_vars(["lon", "lat"]))[0].geographic
+
+
 def test_dask_arrays_stay_lazy(stack):
     values = samples(stack.chunk(time=1))[0].fields["t"].values
     assert values.chunks[1] == (1, 1)

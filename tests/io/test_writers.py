@@ -44,6 +44,12 @@ def test_gdal_sees_a_north_up_band_for_each_time(tmp_path, grid):
         assert next(image.sample([(5e5 + 20, 7e6 + 40)])).tolist() == [20.4, 40.8]
 
 
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_a_slash_in_a_name(tmp_path, grid, suffix):
+    write(grid.rename(v="speed (m/s)"), tmp_path / f"a.{suffix}")
+    assert pvrbf.read(tmp_path / f"a.{suffix}").point_data.keys() == ["speed (m_s)"]
+
+
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, grid):
     (tmp_path / "a.tif").write_text("old")
     with pytest.raises(ValueError, match="evenly spaced"):
