@@ -92,7 +92,8 @@ def next_points(
         smoothing = np.median(fit.data.smoothing) if smoothing is None else smoothing
         noise = per_point(smoothing, len(np.atleast_1d(candidates)), "smoothing")[rows]
         (working, under), nodes = fit.space.locate(query), located_region(fit.space, region)
-        scheme, kept = fit.scheme, np.arange(len(rows))
+        scheme = fit.scheme
+        kept: Ints = np.arange(len(rows))
         if len(scheme.system) > DENSE_LIMIT or len(scheme.system) * len(rows) > _EXACT_PAIRS:
             scheme, kept = _narrowed(fit, query, nodes[0][0].locations if nodes else None, count)
         pool, over = pool_of(

@@ -117,7 +117,8 @@ def greedy(
     >>> greedy(x, abs(x - 0.3), tolerance=1e-9, kernel="linear").points.ravel()
     array([0. , 1. , 0.3])
     """
-    options, by = Options.parse(model_options), by or ("power" if values is None else "residual")
+    options = Options.parse(model_options, ("count", "tolerance", "by", "region"))
+    by = by or ("power" if values is None else "residual")
     check_request(count, by, ("power", "integrated", "residual"), region)
     if by == "residual" and values is None:
         raise ValueError("by='residual' needs values.")

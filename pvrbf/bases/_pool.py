@@ -156,12 +156,13 @@ class Integrated:
             return []
         part, planned = pool.part(np.r_[shortlist, nodes], steps), list[int]()
         state, squares = part.state, np.zeros(count + len(nodes))
-        matrix, function = state[:count].covariance(state[count:]), np.zeros(len(state))
+        matrix = state[:count].covariance(state[count:])
+        function: Floats = np.zeros(len(state))
         while len(planned) < steps:
             _deflate(matrix, function[:count], function[count:], squares)
             # Where no node gains anything, the power function still tells the candidates apart.
-            gains = squares / np.maximum(part.variance + part.smoothing, part.floor or 1e-300)
-            gains = part.eligible(gains if gains.any() else part.variance)[:count]
+            drops = squares / np.maximum(part.variance + part.smoothing, part.floor or 1e-300)
+            gains = part.eligible(drops if drops.any() else part.variance)[:count]
             if gains[pivot := int(gains.argmax())] <= 0:
                 break
             function = part.take_now(pivot)

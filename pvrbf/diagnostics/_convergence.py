@@ -13,7 +13,8 @@ from pvrbf.diagnostics._distances import fill_distance
 from pvrbf.diagnostics._stability import region_of
 from pvrbf.model.fitting import fit
 from pvrbf.model.inputs import as_numbers, as_points
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.model.interpolant import Interpolant
+from pvrbf.runtime.arrays import Floats, Ints, finite_rows
 
 _PROBES = 4000
 _ANALYTIC = kernels.Gaussian | kernels.Multiquadric | kernels.InverseMultiquadric | kernels.AbelPoisson
@@ -86,6 +87,14 @@ class Convergence:
         )
 
 
+def _probes(model: Interpolant) -> Floats:
+    """A sample of the model's region, in its own coordinates."""
+    sites = Sites.under(model, "a default for `at`")
+    area, frame = region_of(sites), sites.scheme.space.frame
+    places = area.points(area.sample(_PROBES))
+    return places if places.shape[1] == frame.columns else frame.restore(frame(places))
+
+
 def convergence(
     function: Callable[[Floats], ArrayLike],
     point_sets: Iterable[ArrayLike],
@@ -114,26 +123,21 @@ def convergence(
     sets = [as_points(each) for each in point_sets]
     if len(sets) < 2:
         raise ValueError("an order of convergence takes two or more sets of points.")
-    domain, rows = model_options.get("domain"), []
-    places = None if at is None else as_points(at, "at")
-    for points in sets:
-        model = fit(points, function(points.copy()), **model_options)
-        if not rows:
-            model_options |= {"kernel": model.report.kernel, "scale": None}
-            if places is None:
-                sites = Sites.under(model, "a default region")
-                area, frame = region_of(sites), sites.scheme.space.frame
-                places = area.points(area.sample(_PROBES))
-                places = places if places.shape[1] == frame.columns else frame.restore(frame(places))
-            places = places[np.isfinite(places).all(axis=1)]
-            truth = as_numbers(function(places.copy()), "values", allow_complex=True)
-        assert places is not None
-        fill = fill_distance(points[np.isfinite(points).all(axis=1)], places, domain=domain)
-        error = np.nanmax(np.abs(model(places) - truth))
-        rows.append((model.report.points, fill, error, model.power(places).max()))
-    counts, fills, errors, powers = np.array(rows).T
+    models = [fit(sets[0], function(sets[0].copy()), **model_options)]
+    fixed = model_options | {"kernel": models[0].report.kernel, "scale": None}
+    models += [fit(points, function(points.copy()), **fixed) for points in sets[1:]]
+    places = _probes(models[0]) if at is None else as_points(at, "at")
+    places = places[finite_rows(places)]
+    truth = as_numbers(function(places.copy()), "values", allow_complex=True)
+    fills = np.array([fill_distance(x[finite_rows(x)], places, domain=fixed.get("domain")) for x in sets])
     if fills.min() <= 0 or fills.max() < 1.01 * fills.min():
         raise ValueError(
             "the sets must have different fill distances, and `at` must lie between their points."
         )
-    return Convergence(counts.astype(int), fills, errors, powers, model.report.kernel)
+    return Convergence(
+        np.array([model.report.points for model in models]),
+        fills,
+        np.array([np.nanmax(np.abs(model(places) - truth)) for model in models]),
+        np.array([model.power(places).max() for model in models]),
+        models[0].report.kernel,
+    )

@@ -59,6 +59,7 @@ def fill_distance(points: ArrayLike, region: ArrayLike | None = None, *, domain:
     area = Region.around(cloud) if region is None else Region.bounded(cloud, region)
     centres, half, best = ((area.low + area.high) / 2)[None], (area.high - area.low) / 2, 0.0
     while len(centres):
+        area = area.near(centres.min(axis=0) - half, centres.max(axis=0) + half)
         distances = cloud.nearest(tree, area.points(centres), [1])[0][:, 0]
         best = max(
             best, distances[distances > best][area.excess(centres[distances > best]) <= 0].max(initial=0)

@@ -1,6 +1,6 @@
 """The region that points are judged on, and true distances in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Cloud:
 
     points: Floats
     domain: Domain
-    #: The size of the coordinates' rounding errors.
+    #: The relative precision of the coordinates.
     rounding: float
 
     @classmethod
@@ -34,8 +34,7 @@ class Cloud:
         if not finite.all():
             warn(f"{np.count_nonzero(~finite):,} of {len(points):,} {name} are not finite, and are left out.")
         domain.check(points := points[finite])
-        varying = np.abs(points).max(axis=0) * (np.ptp(points, axis=0) > 0)
-        return cls(points, domain, rounding_of(given) * float(np.linalg.norm(varying)))
+        return cls(points, domain, rounding_of(given))
 
     @property
     def periods(self) -> Floats:
@@ -91,7 +90,7 @@ class Region:
             cloud.domain.check(limits.reshape(2, 2).T)
             high[0] += 360 * (high[0] < low[0])
         if (high < low).any():
-            raise ValueError(f"each minimum of region must come before its maximum: {bounds}.")
+            raise ValueError(f"each minimum of region must come before its maximum: {bounds!r}.")
         return cls.box(low, high)
 
     @classmethod
@@ -104,7 +103,8 @@ class Region:
             return cls.box(
                 points.min(axis=0) * (periods == 0), np.where(periods, periods, points.max(axis=0))
             )
-        frame = Frame.around(points, cloud.domain, flat_within=cloud.rounding)
+        size = float(np.linalg.norm(np.abs(points).max(axis=0) * (np.ptp(points, axis=0) > 0)))
+        frame = Frame.around(points, cloud.domain, flat_within=cloud.rounding * size)
         if frame.dimension > _HULL_DIMENSIONS:
             raise ValueError(
                 f"a convex hull in {frame.dimension} dimensions is out of reach; give the region."
@@ -117,6 +117,12 @@ class Region:
 
     def points(self, parameters: Floats) -> Floats:
         return self.origin + parameters @ self.axes
+
+    def near(self, low: Floats, high: Floats) -> "Region":
+        """Without the facets that miss a box: the same region within it, and quicker to ask."""
+        normals = self.facets[:, :-1]
+        farthest = np.maximum(normals * low, normals * high).sum(axis=1) + self.facets[:, -1]
+        return replace(self, facets=self.facets[farthest > 0])
 
     def excess(self, parameters: Floats, half: Floats | float = 0.0) -> Floats:
         """Above zero where a box of these half widths around each is surely outside the facets."""

@@ -14,7 +14,6 @@ from scipy.linalg import eigh, null_space
 
 from pvrbf.bases._sites import Sites
 from pvrbf.diagnostics._region import Cloud, Region
-from pvrbf.geometry.domains import Sphere
 from pvrbf.model.fits import Fit
 from pvrbf.model.interpolant import Interpolant, Where
 from pvrbf.model.options import Options
@@ -71,7 +70,7 @@ def _ready_for_weights(sites: Sites) -> None:
 
 
 def lebesgue_function(source: Source, at: Where, **model_options: Any) -> Floats:
-    """Σ |u_j(x)| for the Lagrange basis u: errors of at most δ in the data move the interpolant by that δ.
+    """Σ |u_j(x)| for the Lagrange basis u: the factor by which errors in the data can grow at x.
 
     Parameters
     ----------
@@ -126,10 +125,8 @@ def lebesgue_constant(source: Source, at: Where | None = None, **model_options: 
 
 def region_of(sites: Sites) -> Region:
     """The default region. On the sphere its points are longitude and latitude, which every model takes."""
-    domain, points = sites.scheme.space.frame.domain, sites.data.observed.points
-    size = float(np.linalg.norm(np.abs(points).max(axis=0) * (np.ptp(points, axis=0) > 0)))
     return Region.around(
-        Cloud(points, domain, 0.0 if isinstance(domain, Sphere) else sites.data.rounding * size)
+        Cloud(sites.data.observed.points, sites.scheme.space.frame.domain, sites.data.rounding)
     )
 
 

@@ -197,3 +197,17 @@ def test_next_points_skip_what_is_known_or_not_finite():
 def test_wrong_input_is_explained(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("layout", ["lines", "cluster", "float32 plane"])
+def test_thinning_awkward_layouts(layout, rng):
+    flat = rng.random((1500, 2))
+    if layout == "lines":
+        flat[:, 1] = np.round(flat[:, 1] * 3) / 3
+    if layout == "cluster":
+        flat[:1000] = 0.5 + 1e-4 * flat[:1000]
+    points = (flat @ [[0.6, 0, 0.8], [0, 1, 0]]).astype(np.float32) if layout == "float32 plane" else flat
+    points.flags.writeable = False
+    kept = bases.thin(points, wave(flat), 0.003)
+    assert len(kept) < 200
+    assert_allclose(kept.model(points), wave(flat), atol=0.003)

@@ -120,3 +120,10 @@ def test_what_has_no_power_kernel_is_refused(rng):
         pvrbf.fit(x, wave(x), centres=10).power_kernel()
     with pytest.raises(ValueError, match="2 coordinates, not 3"):
         pvrbf.fit(rng.random((9, 3)), np.arange(9), kernel=pvrbf.fit(x, wave(x)).power_kernel())
+
+
+def test_points_that_the_power_kernel_already_knows_add_nothing(rng):
+    old, new, x = rng.random((3, 15, 2))
+    model, both = pvrbf.fit(old, wave(old)), np.vstack([old, new])
+    rest = pvrbf.fit(both, wave(both) - model(both), kernel=model.power_kernel(), degree=-1)
+    assert_allclose(model(x) + rest(x), model.add(new, wave(new))(x), atol=1e-7)
