@@ -91,11 +91,13 @@ class Samples:
 
 
 def is_label(values: NDArray[Any]) -> Bools:
-    """False where a row is missing: NaN, NaT or None."""
+    """False where a row is missing: NaN, NaT, None or empty text."""
     if values.dtype.kind == "O":
         import pandas as pd
 
         missing = pd.isna(values)
+    elif values.dtype.kind in "SU":
+        missing = np.char.str_len(values) == 0
     else:
         missing = values != values
     return ~missing.any(axis=tuple(range(1, values.ndim)))

@@ -8,17 +8,13 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
-from pvrbf.io.meshes import attach, cell_centres
+from pvrbf.io.meshes import attach, blocks_of, cell_centres
 from pvrbf.model.inputs import as_points
 from pvrbf.runtime.arrays import Bools, Ints
 from pvrbf.runtime.errors import suggest
 
 Association = Literal["point", "cell"]
 Mesh = pv.DataSet | pv.MultiBlock
-
-
-def leaves(mesh: Mesh) -> list[pv.DataSet]:
-    return list(mesh.recursive_iterator(skip_none=True)) if isinstance(mesh, pv.MultiBlock) else [mesh]
 
 
 def cloud_of(given: Any, name: str = "points") -> pv.PolyData:
@@ -45,7 +41,7 @@ class Sites:
     association: Association
 
     def homes(self) -> Iterator[tuple[pv.DataSet, Association]]:
-        for block in leaves(self.mesh):
+        for block in blocks_of(self.mesh):
             yield block, "cell" if self.association == "cell" and cell_dimension(block) else "point"
 
     def tables(self) -> Iterator[tuple[pv.DataSetAttributes, int]]:

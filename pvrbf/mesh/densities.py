@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvrbf.io.meshes import without_arrays
+from pvrbf.io.meshes import blocks_of, without_arrays
 from pvrbf.io.records import Samples
-from pvrbf.mesh.blocks import Mesh, Sites, cell_dimension, leaves
+from pvrbf.mesh.blocks import Mesh, Sites, cell_dimension
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.errors import warn
 
@@ -58,7 +58,7 @@ class Balance:
 
 def _sizes(mesh: Any) -> tuple[Floats, int]:
     """Of the cells of the highest dimension, with 0 for the others; and that dimension."""
-    blocks = leaves(mesh)
+    blocks = blocks_of(mesh)
     dimension = max(map(cell_dimension, blocks), default=0)
     parts = [
         np.abs(without_arrays(block).compute_cell_sizes().cell_data[_MEASURES[dimension].title()])

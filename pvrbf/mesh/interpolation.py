@@ -1,10 +1,11 @@
 """The filter."""
 
+from inspect import signature
 from typing import Any
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.sources import Names, as_dataset
-from pvrbf.mesh.linear_routes import plan
+from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
 from pvrbf.mesh.route import Request
 from pvrbf.model.fields import Fields
@@ -19,7 +20,9 @@ def interpolate(
     *,
     error: bool = False,
     max_distance: float | None = None,
+    transfinite: bool | float = False,
     conserve: bool = False,
+    follow_cells: bool = False,
     categorical: Names = None,
     coords: Coords = None,
     pass_point_data: bool = True,
@@ -45,9 +48,15 @@ def interpolate(
         fields' models differ, each also gets its own ``<name>_power``.
     max_distance
         Leave out targets that are farther than this from the data; in degrees of arc on the sphere.
+    transfinite
+        Fit the whole of the source's lines, faces or cells, and not their vertices alone: True, or the
+        misfit allowed on them as a share of the values' range (1e-3).
     conserve
         Take point data as nodal loads, and keep their total, moment and virtual work; take cell data as
         densities, and keep their integral.
+    follow_cells
+        In the thin cells of a boundary layer, take the values that those cells interpolate, with NaN as
+        their errors. Without it, a field that needs this gets a warning.
     categorical
         Numeric arrays that are labels. Like strings and booleans, they are never blended.
     coords
@@ -69,7 +78,14 @@ def interpolate(
     >>> bool(abs(fine["height"] - fine.points[:, 2]).max() < 1e-12)
     True
     """
-    request = Request(Options.parse(model_options), error, max_distance, conserve)
+    request = Request(
+        Options.parse(model_options, signature(interpolate).parameters),
+        error,
+        max_distance,
+        conserve,
+        transfinite,
+        follow_cells,
+    )
     return interpolate_and_fits(
         target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data
     )[0]

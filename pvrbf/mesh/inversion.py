@@ -12,7 +12,6 @@ from pvrbf.runtime.compiler import jit
 _SOLIDS = {
     "TETRA": [(0, 1, 2, 3)],
     "PYRAMID": [(i, (i + 1) % 4, (i - 1) % 4, 4) for i in range(4)],
-    "VOXEL": [(i, i ^ 1, i ^ 2, i ^ 4) for i in range(8)],
     **{
         name: [
             (low + i, low + (i + 1) % n, low + (i - 1) % n, n - low + i) for low in (0, n) for i in range(n)
@@ -25,7 +24,6 @@ _FACES = {
     "TRIANGLE": [(0, 1, 2)],
     "QUAD": _QUAD,
     "QUADRILATERAL": _QUAD,
-    "PIXEL": [(i, i ^ 1, i ^ 2) for i in range(4)],
 }
 
 

@@ -18,12 +18,6 @@ from pvrbf.runtime.arrays import Bools, Floats, diagonal, finite_rows
 from pvrbf.runtime.errors import AccuracyWarning, warn
 
 
-def plan(found: Samples, target: Mesh, request: Request) -> Route:
-    if request.carries_loads(found):
-        return LoadRoute(found, target, request)
-    return (KeptRoute if request.keep and is_linear(request.options) else Route)(found, target, request)
-
-
 class LinearRoute(Route, ABC):
     map: LinearMap
 
@@ -60,23 +54,28 @@ class KeptRoute(LinearRoute):
         if not error:
             return columns.estimates(self._spread(self.map.apply(table), np.nan))
         values, std = (self._spread(part, np.nan) for part in self.map.estimate(table))
-        return columns.estimates(values, self.power, std)
+        return columns.estimates(values, self.power.copy(), std)
 
     def _spread(self, served: Floats, fill: float) -> Floats:
         return scattered(served, self.map.served, len(self.targets), fill)
 
     def product(self, table: Floats) -> Floats:
         result = self._spread(self.map.product(table[self.map.used]), np.nan)
+        if self.thin and self.request.follow_cells:
+            result[self.thin.rows] += self.thin.product(table) - result[self.thin.rows]
         if self.balance:
             result += self.balance.shift(table, result)
         return self._spread(result[self.map.served], 0)
 
     def transposed(self, table: Floats) -> Floats:
-        loads, even = table[self.map.served], 0.0
+        loads, direct = table[self.map.served], 0.0
         if self.balance and (sizes := self.balance.target[self.map.served]).any():
             mean = loads.sum(axis=0) / sizes.sum()
-            loads, even = loads - np.outer(sizes, mean), np.outer(self.balance.source, mean)
-        return scattered(self.map.transposed(loads), self.map.used, len(self.points), 0) + even
+            loads, direct = loads - np.outer(sizes, mean), np.outer(self.balance.source, mean)
+        if self.thin and self.request.follow_cells:
+            direct = direct + self.thin.transposed(self._spread(loads, 0)[self.thin.rows])
+            loads = loads * ~np.isin(self.map.served, self.thin.rows)[:, None]
+        return scattered(self.map.transposed(loads), self.map.used, len(self.points), 0) + direct
 
 
 class LoadRoute(LinearRoute):
@@ -100,6 +99,8 @@ class LoadRoute(LinearRoute):
         nodes = self.targets[self.carriers].astype(self.precision)
         drift = as_columns(arrays, len(self.points), "drift")
         self.map = LinearMap(nodes, self.points.astype(float), back, drift, request.matrix, everywhere=True)
+        if self.map.matrix is None and len(self.map.served):
+            _ = self.map.inward
         self._warn_of_lost_moment()
 
     def _warn_of_lost_moment(self) -> None:

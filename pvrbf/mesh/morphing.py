@@ -7,9 +7,9 @@ import pyvista as pv
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.spacing import repeat_radius
-from pvrbf.io.meshes import attach
+from pvrbf.io.meshes import attach, blocks_of
 from pvrbf.io.sources import as_dataset, samples
-from pvrbf.mesh.blocks import Mesh, Sites, cloud_of, leaves
+from pvrbf.mesh.blocks import Mesh, Sites, cloud_of
 from pvrbf.mesh.inversion import inverted_cells
 from pvrbf.mesh.motion import Motion
 from pvrbf.model.inputs import as_numbers
@@ -20,6 +20,7 @@ from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.threads import running
 
 _INVERTED = "rbf_inverted"
+_UPRIGHT = (pv.CellType.PIXEL, pv.CellType.VOXEL)
 
 
 def morph(
@@ -63,7 +64,7 @@ def morph(
     >>> block.rbf_morph(height == 4, [0, 0, 2], fixed=height == 0).bounds.z_max
     6.0
     """
-    options = Options.parse(model_options)
+    options = Options.parse(model_options, ("fixed", "tolerance"))
     with running(options.workers, options.progress_bar):
         out = _movable(as_dataset(mesh))
         sites = Sites(out, "point")
@@ -78,12 +79,12 @@ def morph(
         motion = Motion.through(points, moves, tolerance, model_options)
         parts = sites.split({"moves": motion(places)})
         count = sum(
-            _move(block, part["moves"], motion) for block, part in zip(leaves(out), parts, strict=True)
+            _move(block, part["moves"], motion) for block, part in zip(blocks_of(out), parts, strict=True)
         )
     if count:
         warn(
-            f"{count:,} of {sum(block.n_cells for block in leaves(out)):,} cells are inverted, as marked in "
-            f"{_INVERTED!r}. Move in several smaller steps, or free more of the fixed points.",
+            f"{count:,} of {sum(block.n_cells for block in blocks_of(out)):,} cells are inverted, as marked in "
+            f"{_INVERTED!r}. Move in several smaller steps, or hold fewer points fixed.",
             AccuracyWarning,
         )
     return out
@@ -92,11 +93,23 @@ def morph(
 def _movable(mesh: Mesh) -> Mesh:
     """A copy whose points can be set."""
     if isinstance(mesh, pv.MultiBlock):
-        return mesh.generic_filter(_movable) if leaves(mesh) else mesh.copy()
+        return mesh.generic_filter(_movable) if blocks_of(mesh) else mesh.copy()
     if isinstance(mesh, pv.Grid):
         grid = mesh.cast_to_structured_grid().copy()
         grid.copy_meta_from(mesh, deep=True)
         return grid
+    if isinstance(mesh, pv.UnstructuredGrid) and (upright := np.isin(mesh.celltypes, _UPRIGHT)).any():
+        # These cells are taken to follow the axes. Quads and hexahedra list each face's corners in a ring.
+        mesh = mesh.copy()
+        nodes, kinds = mesh.cell_connectivity.copy(), mesh.celltypes.copy()
+        starts = mesh.cell_offsets[:-1]
+        faces = np.r_[starts[upright], starts[kinds == pv.CellType.VOXEL] + 4]
+        nodes[faces + 2], nodes[faces + 3] = nodes[faces + 3], nodes[faces + 2]
+        mesh.cell_connectivity = nodes
+        mesh.celltypes[upright] = np.where(
+            kinds[upright] == pv.CellType.VOXEL, pv.CellType.HEXAHEDRON, pv.CellType.QUAD
+        )
+        return mesh
     return mesh.copy()
 
 

@@ -8,10 +8,11 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
+from pvrbf.io.meshes import blocks_of
 from pvrbf.io.named import named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
-from pvrbf.mesh.blocks import Mesh, Sites, leaves, store
+from pvrbf.mesh.blocks import Mesh, Sites, store
 from pvrbf.mesh.route import Request, Route
 from pvrbf.model.fields import Estimate
 from pvrbf.runtime.errors import warn
@@ -39,7 +40,7 @@ def deliver(
 ) -> Mesh:
     """A copy of the target with the arrays of each `Samples`. Point data come first, and win a name."""
     out = target.copy()
-    for block in leaves(out):
+    for block in blocks_of(out):
         if not pass_point_data:
             block.point_data.clear()
         if not pass_cell_data:

@@ -14,8 +14,9 @@ from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples, is_label
 from pvrbf.mesh.blocks import Mesh, Sites
 from pvrbf.mesh.densities import Balance
-from pvrbf.mesh.linear import LEAST_DEGREE
+from pvrbf.mesh.linear import LEAST_DEGREE, is_linear
 from pvrbf.mesh.placement import common_coordinates, levelled, near, supported
+from pvrbf.mesh.thin_cells import ThinCells
 from pvrbf.model.fields import Estimate, Fields
 from pvrbf.model.inputs import as_columns
 from pvrbf.model.options import Options
@@ -32,6 +33,8 @@ class Request:
     error: bool = False
     max_distance: float | None = None
     conserve: bool = False
+    transfinite: bool | float = False
+    follow_cells: bool = False
     #: Whether the geometry is kept for later calls, and whether as a matrix; None decides by the size.
     keep: bool = False
     matrix: bool | None = False
@@ -51,26 +54,31 @@ class Route:
 
     def __init__(self, found: Samples, target: Mesh, request: Request) -> None:
         self.request, self.sites = request, Sites(target, found.association)
+        #: Which of the source's points or cells are data, None for all; and how many coordinates place them.
+        self.rows, self.columns = found.rows, found.points.shape[1]
         self.options = with_arrays(request.options, found)
         if self.options.domain is None and found.geographic and found.points.shape[1] == 2:
             self.options = replace(self.options, domain="sphere")
         self.domain = as_domain(self.options.domain)
         points = np.array(found.points)
         self.points, targets = common_coordinates(points, self.sites.points(), self.domain)
-        if (
-            self.options.degree is None
-            and type(self.domain) is Euclidean
-            and not request.carries_loads(found)
-        ):
+        pointwise = type(self.domain) is Euclidean and not (
+            request.carries_loads(found) or request.transfinite
+        )
+        if pointwise and self.options.degree is None:
             self.points = levelled(self.points, targets)
         #: Of the targets' coordinates as they came.
         self.precision = targets.dtype
         self.targets = targets.astype(float)
         named = [self.sites.column(name) for name in request.options.drift if isinstance(name, str)]
         self.drift = as_columns(named, len(targets), "drift")
-        self.reached = near(self.points, self.targets, self.domain, request.max_distance)
+        self.reached = self._near(self.points, self.targets)
         if self.drift is not None:
             self.reached &= finite_rows(self.drift)
+        self.thin = None
+        exact = self.options.smoothing is None and is_linear(self.options)
+        if pointwise and (request.follow_cells or exact):
+            self.thin = ThinCells.around(found, self.within_reach())
         self.balance = None
         if request.conserve and found.association == "cell":
             self.balance = Balance.between(found, target, self.reached)
@@ -88,8 +96,12 @@ class Route:
     def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
         estimates = self._interpolate(fields, error)
-        if self.balance:
-            for name, estimate in estimates.items():
+        for name, estimate in estimates.items():
+            if self.thin and self.request.follow_cells:
+                _follow(self.thin, fields[name], estimate)
+            elif self.thin:
+                self.thin.check(name, fields[name], estimate.values)
+            if self.balance:
                 estimate.values[...] += self.balance.shift(np.ma.filled(fields[name], 0), estimate.values)
         return estimates
 
@@ -106,12 +118,15 @@ class Route:
             used = fit.data.observed.locations
             reached = supported(fit.space, used, targets)
             if len(used) != len(self.points):
-                reached &= near(used, targets, self.domain, self.request.max_distance)
+                reached &= self._near(used, targets)
             for name in group.layouts:
                 for array in (estimates[name].values, estimates[name].power, estimates[name].std):
                     if array is not None:
                         array[~reached] = np.nan
         return estimates
+
+    def _near(self, points: Floats, targets: Floats) -> Bools:
+        return near(points, targets, self.domain, self.request.max_distance)
 
     def _fit(self, fields: Arrays) -> Fields:
         return Fields.fit(self.points, fields, self.options, LEAST_DEGREE)
@@ -129,3 +144,12 @@ class Route:
         if chosen.dtype.kind == "f":
             chosen[~self.reached] = np.nan
         return chosen
+
+
+def _follow(thin: ThinCells, values: NDArray[Any], estimate: Estimate) -> None:
+    """Take the thin cells' own values, of which the kernel's errors say nothing."""
+    own, fitted = thin.product(values), estimate.values[thin.rows]
+    estimate.values[thin.rows] = np.where(np.isfinite(own) & np.isfinite(fitted), own, fitted)
+    for array in (estimate.power, estimate.std):
+        if array is not None:
+            array[thin.rows] = np.nan

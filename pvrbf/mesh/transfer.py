@@ -1,6 +1,7 @@
 """The filter with its geometry worked out once."""
 
 from collections.abc import Callable
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from pvrbf.io.meshes import is_bookkeeping, merged
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, as_dataset, samples
 from pvrbf.mesh.blocks import Association, cell_dimension, cloud_of, scattered
-from pvrbf.mesh.linear_routes import KeptRoute, LinearRoute, plan
+from pvrbf.mesh.linear_routes import KeptRoute, LinearRoute
+from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
 from pvrbf.mesh.route import Request, Route
 from pvrbf.model.inputs import Layout
 from pvrbf.model.options import Options
 from pvrbf.model.report import Report
-from pvrbf.runtime.arrays import Bools, Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.threads import running
 
 # An array that makes a bare mesh yield its points or its cell centres.
@@ -41,8 +43,10 @@ class Transfer(LinearOperator):
         data. The other kind is prepared when it first comes. The operator is that of this kind.
     matrix
         Whether to store the map as a dense matrix, which is slow to build and fastest to apply. By default
-        it is stored where it takes at most half a gigabyte.
-    error, max_distance, conserve, categorical, coords, pass_point_data, pass_cell_data, **model_options
+        it is stored up to about 5,000 source points and 25,000 targets, or half a gigabyte.
+    error, max_distance, conserve, follow_cells, categorical, coords, pass_point_data, pass_cell_data
+        As in `interpolate`.
+    **model_options
         As in `interpolate`. Options that are chosen from the values, and values with gaps, need a new fit
         at every call.
 
@@ -65,19 +69,22 @@ class Transfer(LinearOperator):
         error: bool = False,
         max_distance: float | None = None,
         conserve: bool = False,
+        follow_cells: bool = False,
         categorical: Names = None,
         coords: Coords = None,
         pass_point_data: bool = True,
         pass_cell_data: bool = True,
         **model_options: Any,
     ) -> None:
-        options = Options.parse(model_options)
-        self._request = Request(options, error, max_distance, conserve, keep=True, matrix=matrix)
+        options = Options.parse(model_options, signature(Transfer).parameters)
+        self._request = Request(
+            options, error, max_distance, conserve, follow_cells=follow_cells, keep=True, matrix=matrix
+        )
         self._categorical, self._coords, self._passes = categorical, coords, (pass_point_data, pass_cell_data)
         whole = _dataset(source, coords)
         self._source = (merged(whole) if isinstance(whole, pv.MultiBlock) else whole).copy()
         self._target = _dataset(target, None).copy()
-        self._routes: dict[Association, tuple[Route, Ints | None]] = {}
+        self._routes: dict[Association, Route] = {}
         if association is None:
             held = [
                 not all(map(is_bookkeeping, each))
@@ -88,7 +95,7 @@ class Transfer(LinearOperator):
             raise ValueError(f"association must be 'point' or 'cell', not {association!r}.")
         self.association = association
         with self._running():
-            route = self._route(association)[0]
+            route = self._route(association)
         super().__init__(float, (len(route.targets), self._count(association)))
 
     def __call__(self, values: Any, scalars: Names = None) -> Any:
@@ -105,7 +112,7 @@ class Transfer(LinearOperator):
     @property
     def valid(self) -> Bools:
         """The targets (m,) that the data reach."""
-        return self._route(self.association)[0].valid()
+        return self._route(self.association).valid()
 
     @property
     def power(self) -> Floats:
@@ -131,15 +138,14 @@ class Transfer(LinearOperator):
     def _count(self, association: Association) -> int:
         return self._source.n_cells if association == "cell" else self._source.n_points
 
-    def _route(self, association: Association) -> tuple[Route, Ints | None]:
-        """The route, and which of the source's points or cells are data."""
+    def _route(self, association: Association) -> Route:
         if association not in self._routes:
             if not self._count(association):
                 raise ValueError(f"the source has no {association}s.")
             mesh = self._source.copy()
             (mesh.cell_data if association == "cell" else mesh.point_data)[_MARK] = 0.0
             (found,) = samples(mesh, _MARK)
-            self._routes[association] = plan(found, self._target, self._request), found.rows
+            self._routes[association] = plan(found, self._target, self._request)
         return self._routes[association]
 
     def _on_array(self, values: Any) -> Any:
@@ -149,8 +155,8 @@ class Transfer(LinearOperator):
         fitting = [each for each in (self.association, other) if values.shape[:1] == (self._count(each),)]
         if not fitting:
             raise self._wrong_length(f"values of shape {values.shape}")
-        route, rows = self._route(fitting[0])
-        values = values if rows is None else values[rows]
+        route = self._route(fitting[0])
+        values = values if route.rows is None else values[route.rows]
         if values.dtype.kind not in "iufc":
             return route.choose(values)
         return route.carry({"values": values}, error=False)["values"].values
@@ -167,12 +173,14 @@ class Transfer(LinearOperator):
         )
         if count != self._count(found.association):
             raise self._wrong_length(f"a dataset with {count:,} {found.association}s")
-        route, rows = self._route(found.association)
-        if not np.array_equal(np.array(found.rows), np.array(rows)):
+        route = self._route(found.association)
+        if not np.array_equal(np.array(found.rows), np.array(route.rows)):
             raise ValueError(
                 f"other {found.association}s are blanked here than in the transfer's source. "
                 "Build a new one, or mark missing values with NaN."
             )
+        if found.points.shape[1] < route.columns and found.auxiliary & found.fields.keys():
+            raise ValueError("to carry heights as values, build the transfer with coords=('x', 'y').")
         return found, route
 
     def _wrong_length(self, given: str) -> ValueError:
@@ -182,7 +190,7 @@ class Transfer(LinearOperator):
         )
 
     def _linear(self) -> LinearRoute:
-        if not isinstance(route := self._route(self.association)[0], LinearRoute):
+        if not isinstance(route := self._route(self.association), LinearRoute):
             raise ValueError(
                 "with options that are chosen from the values, centres or solver='multilevel', each field "
                 "has its own fit. For one linear map, give the options from the report of a fit."
@@ -190,11 +198,11 @@ class Transfer(LinearOperator):
         return route
 
     def _matmat(self, values: Any) -> Any:
-        rows = self._route(self.association)[1]
+        rows = self._route(self.association).rows
         return self._multiply(self._linear().product, values if rows is None else values[rows])
 
     def _rmatmat(self, loads: Any) -> Any:
-        part, rows = self._multiply(self._linear().transposed, loads), self._route(self.association)[1]
+        part, rows = self._multiply(self._linear().transposed, loads), self._route(self.association).rows
         return part if rows is None else scattered(part, rows, self.shape[1], 0)
 
     def _rmatvec(self, loads: Any) -> Any:
