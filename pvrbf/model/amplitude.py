@@ -59,6 +59,8 @@ class Amplitude:
     #: λ of a new observation, and the square of its noise if that was given.
     smoothing: float
     noise_square: float
+    #: (c,): how far the solve left the equations from being met; no error can be promised below that.
+    misfit: Floats
 
     @classmethod
     def of(cls, fit: Recovery) -> Amplitude:
@@ -74,7 +76,8 @@ class Amplitude:
             return _Band.of(places[rows[members]], levels[members], squares[members])
 
         noise = 0.0 if data.noise is None else float(np.median(data.noise[plain]))
-        return cls(fit.space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2)
+        misfit = fit.report.residual * np.ptp(values, axis=0)
+        return cls(fit.space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2, misfit)
 
     def std(self, query: Query, power: Floats) -> Floats:
         """(m, c), given the power function (m,) there."""
@@ -91,7 +94,7 @@ class Amplitude:
                 if len(near := np.flatnonzero(shares > 0)):
                     square[near] += shares[near, None] * band(places[near])
             noise = np.maximum(square * self.smoothing, self.noise_square) * asked.is_value[span, None]
-            out[span] = np.sqrt(square * power[span, None] ** 2 + noise)
+            out[span] = np.sqrt(square * power[span, None] ** 2 + noise + self.misfit**2)
 
         parallel(fill, spans(len(query), 50_000))
         return out
@@ -111,7 +114,7 @@ def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Float
         return rows[kept], 1 / precision, coefficients**2 / precision[:, None]
 
     size = _WHOLE if len(system) <= _WHOLE else _BLOCK
-    thinnings = blocks.thinnings(24 + system.drift.shape[1], 3)
+    thinnings = blocks.thinnings(len(system), 24 + system.drift.shape[1], 3)
     cuts = parallel(lambda rows: blocks.cut(rows, size + 3 * system.drift.shape[1], _MOST_BLOCKS), thinnings)
     made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
     rows, variances, squares = map(np.concatenate, zip(*made, strict=True))

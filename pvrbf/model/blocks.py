@@ -1,6 +1,6 @@
 """Small blocks of nearby observations at every scale: what statistics are taken from, at any size.
 
-The observations are thinned again and again, and each thinning is cut into compact blocks. Blocks of the
+The observations are thinned evenly, again and again, and each thinning is cut into compact blocks. Blocks of the
 full set see the finest detail; the last thinning is one block across the whole map.
 """
 
@@ -24,17 +24,41 @@ class Blocks:
         # A slight shear breaks the ties of regular grids, which rounding would break at random.
         shear = np.eye(dimension) + 1e-4 * np.random.default_rng(0).random((dimension, dimension))
         self._axes = shear @ (places - places[0]).T
-        along = np.sqrt(np.arange(2, 2 + dimension)) @ self._axes
-        order = np.argsort(along)
-        if not np.diff(along[order]).all():
-            order = np.lexsort((values[:, 0], along))
-        self._order = order[np.random.default_rng(0).permutation(len(order))]
+        codes, bits = _cell_codes(self._axes)
+        order = np.argsort(codes)
+        if not np.diff(codes[order]).all():
+            order = np.lexsort((values[:, 0], codes))
+        repeated = np.flatnonzero(np.diff(codes[order]) == 0)
+        #: Pairs (2, k) of rows at one place.
+        self.repeats = order[np.array([repeated, repeated + 1])]
+        # Cells merge two by two, and each keeps one of its points by lot.
+        lots = np.random.default_rng(0).permutation(len(order))
+        rounds, codes, kept, counts = np.zeros(len(order), np.int8), codes[order], lots, []
+        for _ in range(bits + 1):
+            if len(starts := np.flatnonzero(np.diff(codes, prepend=-1))) < len(codes):
+                codes, kept = codes[starts], np.minimum.reduceat(kept, starts)
+            rounds[kept] += 1
+            codes >>= 1
+            counts.append(len(kept))
+        # From coarse to fine: every leading part covers the data about evenly.
+        self._order = order[np.argsort(lots)][np.argsort(-rounds, kind="stable")]
+        # The number of cells that hold a point, from coarse to fine; each halves one side of the last.
+        self._counts = np.array(counts[::-1])
 
-    def thinnings(self, size: int, factor: int) -> list[Ints]:
-        """All rows, then ever fewer by about the factor, down to `size`. Each holds all later ones."""
-        steps = int(np.ceil(np.log(max(len(self._order) / size, 1)) / np.log(factor)))
-        counts = np.geomspace(len(self._order), min(size, len(self._order)), steps + 1)
-        return [self._order[: round(count)] for count in counts]
+    def filling(self, dimension: int) -> int:
+        """How many leading points fill their dimension, before the rest crowd onto lines or into clusters."""
+        axes = len(self._axes)
+        fills = self._counts[axes:] >= 2 ** (dimension - 0.5) * self._counts[:-axes]
+        return int(self._counts[axes:][fills].max(initial=1))
+
+    def leading(self, count: int) -> Ints:
+        """So many rows that cover the data evenly."""
+        return self._order[:count]
+
+    def thinnings(self, most: int, least: int, factor: int) -> list[Ints]:
+        """The leading rows, ever fewer by about the factor."""
+        steps = int(np.ceil(np.log(max(most / least, 1)) / np.log(factor)))
+        return [self.leading(round(count)) for count in np.geomspace(most, min(least, most), steps + 1)]
 
     def cut(self, rows: Ints, size: int, most: int) -> list[Ints]:
         """Blocks of at most `size` rows: all of them, or `most` that are spread among the rest."""
@@ -52,6 +76,21 @@ class Blocks:
             halves = (rows[:middle], parts // 2, first), (rows[middle:], parts - parts // 2, wanted - first)
             pending += [half for half in halves if half[2]]
         return blocks
+
+
+def _cell_codes(axes: Floats) -> tuple[Ints, int]:
+    """Morton codes of points (d, n) in cubic cells, and their number of bits."""
+    axes = axes[:60] - axes[:60].min(axis=1, keepdims=True)
+    depth = min(60 // len(axes), 24)
+    cells = (axes * (2**depth / (1.0001 * axes.max() or 1))).astype(np.int64)
+    spread = (np.arange(256)[:, None] >> np.arange(8) & 1)[:, :depth] @ (
+        1 << len(axes) * np.arange(8)[:depth]
+    )
+    codes = np.zeros(axes.shape[1], np.int64)
+    for axis, cell in enumerate(cells):
+        for low in range(0, depth, 8):
+            codes |= spread[cell >> low & 255] << (len(axes) * low + axis)
+    return codes, depth * len(axes)
 
 
 def drift_basis(drift: Floats) -> Floats:

@@ -1,22 +1,21 @@
 """Options that are chosen from the values: kernel, scale, smoothing and anisotropy."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pvrbf.kernels import Matern
-from pvrbf.model.blocks import FLOOR
-from pvrbf.model.choice.likelihood import Likelihood, Model
+from pvrbf.model.choice.likelihood import Likelihood, Model, Survey
 from pvrbf.model.choice.search import Family, Search, families
+from pvrbf.model.choice.solvable import Steadying, solver_for
 from pvrbf.model.choice.stretch import Stretches
 from pvrbf.model.data import Data
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import solve
 from pvrbf.model.scheme import Scheme
 from pvrbf.model.space import Space
 from pvrbf.runtime.arrays import Floats
-from pvrbf.solvers.solver import DENSE_LIMIT
 
 # The deviance that noise must gain, and the observations beyond the drift that any choice needs.
 _NOISE_COST, _FEWEST = 1.0, 5
@@ -42,44 +41,40 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
     )
     free_ratio = free_noise or (data.noise is not None and bool(data.noise.any()))
     fixed = replace(options, **{name: None for name in ("kernel", "anisotropy") if options.is_auto(name)})
-    solver = _solver(data, options)
+    solver = solver_for(data, options)
     if free_kernel:
-        listed = families(int(data.observed.orders.max()), solver, options.scale)
+        listed = families(int(data.observed.orders.max()), solver, options)
     else:
         listed = [Family((Space.on(data, fixed, least_degree).kernel,), longest=None)]
-    first = listed[0].kernels[0]
     data = replace(data, smoothing=_pattern(data, fixed, free_noise))
-    likelihood = Likelihood(
-        data if free_ratio else replace(data, noise=None),
-        replace(fixed, kernel=first, scale=None),
-        least_degree,
-    )
+    survey = Survey.of(data if free_ratio else replace(data, noise=None), fixed)
+    trial = replace(fixed, kernel=listed[0].kernels[0], scale=None)
+    count = survey.mapping_count if free_kernel or free_stretch else len(data)
+    likelihood = Likelihood(survey, count, trial, least_degree)
     if free_kernel and (plain := _plain(likelihood, fixed, least_degree)):
         return choose(replace(data, smoothing=data.smoothing * (not free_ratio)), plain, least_degree)
     unit = likelihood.unit(likelihood.space.kernel) if free_ratio else 1.0
     if not likelihood.live.any() or (data.noise is None and likelihood.freedom < _FEWEST):
         return Choice(replace(data, smoothing=data.smoothing * unit * (not free_noise)), fixed)
 
-    stretches = Stretches.on(likelihood.space.frame) if free_stretch and first.is_radial else None
-    model = Search(likelihood, unit, free_ratio, stretches)(listed)
-    if (
-        free_noise
-        and likelihood(exact := replace(model, ratio=0)).deviance < likelihood(model).deviance + _NOISE_COST
-    ):
-        model = exact
+    can_stretch = free_stretch and likelihood.space.kernel.is_radial
+    stretches = Stretches.on(likelihood.space.frame) if can_stretch else None
+    # Every term of an average slows the sums, which matters only in large fits.
+    model = Search(likelihood, unit, free_ratio, stretches)(listed, 3 if solver == "dense" else 1)
     if stretches and model.stretch is not None:
         fixed = replace(fixed, anisotropy=stretches.named(model.stretch))
-    fixed = replace(fixed, kernel=model.kernel, scale=None)
-    if free_noise and model.ratio < 1e-7 * unit:
-        model = _solvable(model, likelihood, data, fixed, least_degree, unit)
-    details = {"noise": _noise(likelihood, model)} if free_noise else {}
-    return Choice(replace(data, smoothing=data.smoothing * model.ratio), fixed, details)
-
-
-def _solver(data: Data, options: Options) -> str:
-    if options.solver == "auto":
-        return "dense" if len(data) <= DENSE_LIMIT else "iterative"
-    return options.solver
+    finest, details = likelihood, {}
+    if count < len(data):
+        finest = Likelihood(survey, len(data), trial, least_degree)
+        if free_noise:  # noise shows between the closest points
+            model = Search(finest, unit, True, None).ratio_of(model)
+    if free_noise:
+        model, details["noise"] = _supported_noise(model, finest, survey)
+    free_scale = listed[0].longest is not None
+    steadying = Steadying(data, fixed, least_degree, unit if free_ratio else None, free_scale)
+    model = steadying(model, likelihood, finest)
+    chosen = replace(fixed, kernel=model.kernel, scale=None)
+    return Choice(replace(data, smoothing=data.smoothing * model.ratio), chosen, details)
 
 
 def _pattern(data: Data, options: Options, free_noise: bool) -> Floats:
@@ -94,39 +89,39 @@ def _pattern(data: Data, options: Options, free_noise: bool) -> Floats:
 
 
 def _plain(likelihood: Likelihood, options: Options, least_degree: int) -> Options | None:
-    """The options for values that give nothing to choose by: too few of them, or a plane."""
-    degree = max(1, least_degree) if options.degree is None else options.degree
-    scheme = Scheme.on(
-        likelihood.sample, replace(options, kernel=likelihood.space.kernel, scale=None, degree=degree)
-    )
-    values = scheme.merge(likelihood.sample.values)
-    rest = np.abs(scheme.system.without_drift(values)).max(axis=0)
-    explained = np.all(rest <= 1e-12 * np.abs(values).max(axis=0))
-    if likelihood.freedom >= _FEWEST and likelihood.live.any() and not explained:
-        return None
+    """The options for values that give nothing to choose by: too few of them, or a polynomial."""
+    sample, lowest = likelihood.sample, max(1, least_degree)
+
+    def explains(degree: int) -> bool:
+        if degree > 1 and 2 * math.comb(likelihood.space.frame.dimension + degree, degree) > min(
+            len(sample), 200
+        ):
+            return False
+        scheme = Scheme.on(
+            sample, replace(options, kernel=likelihood.space.kernel, scale=None, degree=degree)
+        )
+        values = scheme.merge(sample.values)
+        return bool(np.all(np.abs(scheme.system.without_drift(values)) <= 1e-12 * np.abs(values).max(axis=0)))
+
+    degree = options.degree
+    if likelihood.freedom >= _FEWEST and likelihood.live.any():
+        degree = next(filter(explains, range(lowest, 4)), None) if degree is None else None
+        if degree is None:
+            return None
     if options.solver == "sparse":
-        return replace(options, kernel="wendland", degree=degree)
-    if options.degree is not None:
-        return replace(options, kernel=Matern(smoothness=2.5))
-    return replace(options, degree=None if likelihood.sample.observed.orders.any() else degree)
+        return replace(options, kernel="wendland", degree=lowest if degree is None else degree)
+    derivatives = int(sample.observed.orders.max())
+    if degree is not None and degree < max(1, derivatives):
+        return replace(options, kernel=Matern(smoothness=2.5), degree=degree)
+    return replace(options, degree=max(lowest, derivatives) if degree is None else degree)
 
 
-def _solvable(
-    model: Model, likelihood: Likelihood, data: Data, options: Options, least_degree: int, unit: float
-) -> Model:
-    """The model with the least more smoothing at which rounding lets the equations be met."""
-    for ratio in [model.ratio, *(r for r in FLOOR * unit * 10.0 ** np.arange(-1, 8) if r > 3 * model.ratio)]:
-        model = replace(model, ratio=float(ratio))
-        if _solver(data, options) == "dense":
-            scheme = Scheme.on(replace(data, smoothing=data.smoothing * ratio), options, least_degree)
-            solution, ranges = solve(scheme.solver("dense"), scheme.merge(data.values), options.tol)
-            if np.all(solution.misfit <= options.tol * ranges):
-                break
-        else:
-            break
-    return model
-
-
-def _noise(likelihood: Likelihood, model: Model) -> float | Floats:
-    """The standard deviation of the noise; with several columns, their root mean square."""
-    return float(np.sqrt(model.ratio * np.mean(likelihood(model).squares)))
+def _supported_noise(model: Model, likelihood: Likelihood, survey: Survey) -> tuple[Model, float]:
+    """The model without noise that the data do not ask for, and the deviation of the noise that is left."""
+    noisy, exact = likelihood(model), likelihood(replace(model, ratio=0.0))
+    square = float(np.mean(noisy.squares))
+    if exact.deviance < noisy.deviance + _NOISE_COST:
+        model = exact.model
+    if len(survey.data) > len(likelihood.sample):  # the blocks may have missed the repeats that disagree
+        model = replace(model, ratio=max(model.ratio, survey.least_noise_square / square))
+    return model, float(np.sqrt(model.ratio * square))

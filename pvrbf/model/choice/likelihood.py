@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import as_domain
-from pvrbf.geometry.frame import embedded_metric
+from pvrbf.geometry.frame import Frame, embedded_metric
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.kernels import Kernel
@@ -58,6 +58,43 @@ class _Block:
     pattern: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The data with a few of their columns, ready to be cut into blocks."""
+
+    data: Data
+    embedded: Floats
+    blocks: Blocks
+    dimension: int
+
+    @classmethod
+    def of(cls, data: Data, options: Options) -> "Survey":
+        varying = np.flatnonzero(np.ptp(data.values, axis=0) > 0)
+        columns = varying[:: -(-len(varying) // _COLUMNS)] if len(varying) else [0]
+        data, domain = replace(data, values=data.values[:, columns]), as_domain(options.domain)
+        domain.check(data.observed.points)
+        blocks = Blocks(embedded := domain.embed(data.observed.locations), data.values)
+        spread = data.observed.locations[blocks.leading(_WHOLE)]
+        return cls(data, embedded, blocks, Frame.around(spread, domain, None, 0.0).own_dimension)
+
+    @property
+    def mapping_count(self) -> int:
+        """How many observations show the field at the scale of the gaps that a map has to bridge.
+
+        Along survey lines the likelihood has far more evidence than across them. Left to itself it would
+        pick the kernel, and even the anisotropy, that suit the lines best.
+        """
+        count = max(self.blocks.filling(self.dimension), len(self.data) // 16, 2 * _BLOCK)
+        return count if 2 * count < len(self.data) else len(self.data)
+
+    @property
+    def least_noise_square(self) -> float:
+        """The mean square that any fit must miss the values by, because repeats disagree."""
+        pairs = self.blocks.repeats
+        first, second = self.data.values[pairs[:, self.data.observed.is_value[pairs].all(axis=0)]]
+        return float(np.sum((first - second) ** 2) / (2 * self.data.values.size))
+
+
 class Likelihood:
     """Of data whose `smoothing` is the pattern of the noise, with options that leave nothing open.
 
@@ -65,15 +102,10 @@ class Likelihood:
     the amplitude that suits it best.
     """
 
-    def __init__(self, data: Data, options: Options, least_degree: int) -> None:
-        varying = np.flatnonzero(np.ptp(data.values, axis=0) > 0)
-        self.columns = varying[:: -(-len(varying) // _COLUMNS)] if len(varying) else np.arange(1)
-        data = replace(data, values=data.values[:, self.columns])
-        domain = as_domain(options.domain)
-        domain.check(data.observed.points)
-        embedded = domain.embed(data.observed.locations)
+    def __init__(self, survey: Survey, count: int, options: Options, least_degree: int) -> None:
+        """Of the `count` observations that cover the survey most evenly."""
+        data, embedded, groups = survey.data, survey.embedded, _groups(survey.blocks, count)
         self.centre, self.noise_is_known = embedded.mean(axis=0), data.noise is not None
-        groups = _groups(Blocks(embedded, data.values), len(data))
         used = np.concatenate(groups)
         self.sample = data[used[np.sort(np.unique(used, return_index=True)[1])]]
         self.space = Space.on(self.sample, options, least_degree)
@@ -133,6 +165,11 @@ class Likelihood:
         deviance += len(energy) * sum(factor.log_determinant for factor in factors)
         return Score(model, self.weight * float(deviance), squares, matrices, factors, coefficients)
 
+    def finest_variances(self, model: Model) -> Floats:
+        """P² + λ of the observations in the finest blocks, each given all the others."""
+        precisions = np.concatenate([f.inverse().diagonal() for f in self(model).factors[:_BLOCKS]])
+        return 1 / precisions[precisions > 0]
+
     def slopes(self, score: Score, nearby: Sequence[Model]) -> tuple[Floats, Floats]:
         """The deviance's gradient, and its average information, from models one small step along each axis.
 
@@ -159,8 +196,8 @@ class Likelihood:
 
 def _groups(blocks: Blocks, count: int) -> list[Ints]:
     if count <= _WHOLE:
-        return blocks.thinnings(_WHOLE, 4)
-    thinnings = blocks.thinnings(_BLOCK, 6)
+        return [blocks.leading(count)]
+    thinnings = blocks.thinnings(count, _BLOCK, 6)
     return [
         group
         for level, rows in enumerate(thinnings)

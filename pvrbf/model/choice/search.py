@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvrbf.kernels import Gaussian, InverseMultiquadric, Kernel, Matern, Sum, Wendland
+from pvrbf.kernels import Gaussian, InverseMultiquadric, Kernel, Matern, Multiquadric, Sum, Wendland
 from pvrbf.model.choice.likelihood import Likelihood, Model
 from pvrbf.model.choice.scoring import Optimum, Parameter, maximise
 from pvrbf.model.choice.stretch import Stretches
+from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats
 
 # In deviance: what each number of an anisotropy must gain, and how far behind a candidate is given up.
@@ -32,16 +33,19 @@ class Family:
     longest: float | None = math.inf
 
 
-def families(derivatives: int, solver: str, scale: float | None) -> list[Family]:
+def families(derivatives: int, solver: str, options: Options) -> list[Family]:
     """What `kernel="auto"` chooses among, from rough to smooth, for "dense", "sparse" or "iterative"."""
     rough, middle, smooth = (Matern(smoothness=nu) for nu in (0.5, 1.5, 2.5))
     listed = [Family((rough,)), Family((middle,), 9), Family((smooth,), 12)]
     if solver == "sparse":
         listed = [Family((Wendland(smoothness=k),), 4 * k, 12) for k in (0, 2, 4)]
     elif solver == "dense":  # flat kernels defeat the local preconditioner
-        listed += [Family((InverseMultiquadric(exponent=1),), 15), Family((Gaussian(),), 15)]
-    listed = [family for family in listed if family.kernels[0].max_derivative >= derivatives]
-    if scale is not None:
+        listed += [
+            Family((flat,), 15) for flat in (Multiquadric(), InverseMultiquadric(exponent=1), Gaussian())
+        ]
+    order = 0 if options.degree == -1 else 1
+    listed = [f for f in listed if f.kernels[0].max_derivative >= derivatives and f.kernels[0].order <= order]
+    if (scale := options.scale) is not None:
         return [Family((family.kernels[0].with_scale(scale),), family.handicap, None) for family in listed]
     if solver != "sparse" and derivatives < 2:
         listed.append(Family((*listed[0].kernels, smooth), listed[0].handicap + 3))
@@ -68,12 +72,14 @@ class Search:
     free_ratio: bool
     stretches: Stretches | None
 
-    def __call__(self, listed: Sequence[Family]) -> Model:
+    def __call__(self, listed: Sequence[Family], most: int) -> Model:
+        """The average of the `most` best candidates, as far as they come close."""
         candidates: list[Candidate] = []
         for family in listed:
             least = min((candidate.cost for candidate in candidates), default=math.inf)
             # Once smoothness has clearly begun to hurt, more of it will not help.
-            if family.kernels[1:] or not candidates or candidates[-1].cost < least + 2 * _OUT_OF_REACH:
+            close = not candidates or candidates[-1].cost < least + 2 * _OUT_OF_REACH
+            if close or family.kernels[1:] or family.handicap == candidates[-1].family.handicap:
                 candidates.append(self._fit(family, self._starts(family, candidates), None, least))
         candidates.sort(key=lambda candidate: candidate.cost)
         if stretched := self._stretch(candidates[0]):
@@ -82,7 +88,16 @@ class Search:
             for old in earlier:
                 least = min(candidate.cost for candidate in candidates)
                 candidates.append(self._fit(old.family, [old.optimum.point], amounts, least))
-        return _average(candidates)
+        return _average(sorted(candidates, key=lambda candidate: candidate.cost)[:most])
+
+    def ratio_of(self, model: Model) -> Model:
+        """The model with its ratio found anew."""
+        family = Family((model.kernel,), longest=None)
+
+        def build(point: Floats) -> Model:
+            return replace(model, ratio=self.ratio * math.exp(point[0]))
+
+        return maximise(self.likelihood, build, self._parameters(family), self._starts(family, [])).model
 
     def _parameters(self, family: Family) -> list[Parameter]:
         parameters = [Parameter(-3, 30, -36, 6, 4)] * self.free_ratio
@@ -154,7 +169,6 @@ class Search:
 
 def _average(candidates: Sequence[Candidate]) -> Model:
     """The mean covariance under tempered posterior weights: the best linear predictor for that mixture."""
-    candidates = sorted(candidates, key=lambda candidate: candidate.cost)[:3]
     shares, models = [], []
     for candidate in candidates:
         if (chance := math.exp((candidates[0].cost - candidate.cost) / (2 * _TEMPERATURE))) > 0.15:
