@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.interpolate import RBFInterpolator, griddata
+from scipy.interpolate import RBFInterpolator
 
 import pvrbf
 from benchmarks.harness import DATA, header, measure, row, timed
@@ -19,16 +19,12 @@ CLIMATE = DATA / "sphere/camse_unstructured_grid.nc"
 NEIGHBOURS = 30
 
 
-def peer(method: str, lonlat: np.ndarray, values: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> None:
-    """SciPy's two ways to grid this many points. Neither gives errors."""
+def local_fits(lonlat: np.ndarray, values: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> None:
+    """SciPy's way to grid this many points. It gives no errors, and takes no repeats."""
     lonlat, first = np.unique(lonlat, axis=0, return_index=True)
-    nodes = np.stack(np.meshgrid(lon, lat), axis=-1).reshape(-1, 2)
+    nodes, embed = np.stack(np.meshgrid(lon, lat), axis=-1).reshape(-1, 2), Sphere().embed
     with timed():
-        if method == "Delaunay":
-            griddata(lonlat, values[first], nodes)
-        else:
-            embed = Sphere().embed
-            RBFInterpolator(embed(lonlat), values[first], NEIGHBOURS, 1e-9, "linear")(embed(nodes))
+        RBFInterpolator(embed(lonlat), values[first], NEIGHBOURS, 1e-9, "linear")(embed(nodes))
 
 
 def survey(method: str, side: int) -> None:
@@ -36,7 +32,7 @@ def survey(method: str, side: int) -> None:
     if method != "pvrbf":
         lonlat = table[["longitude", "latitude"]].to_numpy()
         ticks = np.linspace(lonlat.min(axis=0), lonlat.max(axis=0), side).T
-        return peer(method, lonlat, table.bathymetry_m.to_numpy(), *ticks)
+        return local_fits(lonlat, table.bathymetry_m.to_numpy(), *ticks)
     with warnings.catch_warnings(action="ignore", category=pvrbf.DataWarning), timed():
         pvrbf.grid(table, "bathymetry_m", shape=side, error=True)
 
@@ -45,7 +41,7 @@ def climate(method: str, spacing: float) -> None:
     cells = xr.load_dataset(CLIMATE)
     if method != "pvrbf":
         ticks = np.arange(0, 360 + spacing / 2, spacing), np.arange(-90, 90 + spacing / 2, spacing)
-        return peer(method, np.column_stack([cells.lon, cells.lat]), cells.T850.values, *ticks)
+        return local_fits(np.column_stack([cells.lon, cells.lat]), cells.T850.values, *ticks)
     with timed():
         pvrbf.grid(cells, "T850", spacing=spacing)
 
@@ -67,15 +63,15 @@ def to_zarr(points: int, side: int) -> float:
 
 
 def main(side: int = 1000, spacing: float = 0.5, points: int = 100_000) -> None:
-    columns = ["work", "pvrbf (s)", "GB", f"SciPy, {NEIGHBOURS} neighbours (s)", "SciPy, Delaunay (s)"]
-    header("Gridding with the automatic model (the peers give no errors)", columns)
+    columns = ["work", "pvrbf (s)", "GB", f"SciPy, {NEIGHBOURS} neighbours (s)", "ratio"]
+    header("Gridding with the automatic model (SciPy gives no errors)", columns)
     for label, path, work, size in (
         (f"baja-bathymetry onto {side:,} × {side:,} nodes, with errors", SOUNDINGS, survey, side),
         (f"CAM-SE temperatures onto a {spacing}° globe", CLIMATE, climate, spacing),
     ):
         if path.exists():
-            ours, local, linear = (measure(work, method, size) for method in ("pvrbf", "local", "Delaunay"))
-            row(label, ours.seconds, ours.gigabytes, local.seconds, linear.seconds)
+            ours, local = (measure(work, method, size) for method in ("pvrbf", "SciPy"))
+            row(label, ours.seconds, ours.gigabytes, local.seconds, local.seconds / ours.seconds)
 
     header("A lazy grid, written to Zarr", ["points", "nodes", "seconds", "peak GB", "largest error"])
     run = measure(to_zarr, points, 10 * side)

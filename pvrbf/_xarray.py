@@ -10,8 +10,6 @@ import sys
 from importlib.machinery import ModuleSpec
 from typing import Any
 
-import pvrbf
-
 
 class RBFAccessor:
     """Regridding and gap filling of a DataArray or a Dataset. The options are those of `pvrbf.grid`.
@@ -31,7 +29,9 @@ class RBFAccessor:
 
     def grid(self, scalars: Any = None, **options: Any) -> Any:
         """`pvrbf.grid` of this object: always a Dataset."""
-        return pvrbf.grid(self._source, scalars, **options)
+        from pvrbf.gridding import grid
+
+        return grid(self._source, scalars, **options)
 
     def regrid(self, like: Any = None, **options: Any) -> Any:
         """The values on the nodes of `like`, or on those that `spacing`, `shape` and `region` give.

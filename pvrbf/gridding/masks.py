@@ -69,7 +69,7 @@ def masked(grid: Grid, domain: Domain, max_distance: Any, mask: Any) -> tuple[Gr
     """The user's two options, taken apart."""
     if max_distance is not None and not (isinstance(max_distance, Real) and float(max_distance) >= 0):
         raise ValueError(f"max_distance must be a length in the grid's units, not {max_distance!r}.")
-    if isinstance(domain, Sphere) and 180 < (max_distance or 0) < np.inf:
+    if isinstance(domain, Sphere) and 180 < float(max_distance or 0) < np.inf:
         warn(f"max_distance={max_distance:g} blanks nothing: it is in degrees of arc, each 111 km on Earth.")
     plain = Mask(domain, None if max_distance is None else float(max_distance))
     if mask is None:
