@@ -8,7 +8,6 @@ operators that matter at the tolerance, and is then checked against direct sums 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -21,7 +20,8 @@ from pvrbf.runtime.lanes import PANEL
 from pvrbf.runtime.threads import even_spans, parallel, spans
 from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.expansions import evaluate_locals, gather_moments, table_rows, translate
-from pvrbf.summation.operators import Basis, FarField, Translations, basis, parent_child
+from pvrbf.summation.far_field import FarField, far_field
+from pvrbf.summation.operators import Basis, Translations, basis, parent_child
 from pvrbf.summation.tree import Level, Tree
 
 _EPS = float(np.finfo(float).eps)
@@ -134,14 +134,13 @@ class MultipoleSum:
 
     def _far_part(self, tree: Tree, coefficients: Floats, axes: Axes, budget: float, order: int) -> _FarPart:
         """The moments at an order, and how to translate them with an estimated error of `budget`."""
-        terms, plans, shortfall = basis(self.dimension, order), {}, 1.0
+        terms, plans, wanted = basis(self.dimension, order), {}, order
         far = [depth for depth, level in enumerate(tree.levels) if len(level.far_sources)]
         moments = self._upward(tree, coefficients, terms, far[0]) if far else {}
         for depth in far:
             share = budget / math.sqrt(len(far))
-            plans[depth], own = self._plan(tree.levels[depth], terms, moments[depth], len(axes), share)
-            shortfall = max(shortfall, own)
-        wanted = min(order + 2 * math.ceil(math.log(shortfall, 20.0)), _MAX_ORDER[self.dimension])
+            plans[depth], own = self._plan(tree.levels[depth], order, moments[depth], len(axes), share)
+            wanted = max(wanted, own)
         return _FarPart(tree, terms, moments, plans, wanted)
 
     def _shifts(self, terms: Basis) -> tuple[Translations, Translations]:
@@ -170,38 +169,30 @@ class MultipoleSum:
         return moments
 
     def _plan(
-        self, level: Level, terms: Basis, moments: Floats, derivatives: int, budget: float
-    ) -> tuple[_Plan, float]:
-        """Choose the entries that matter. Also returns by what factor the order itself is too low."""
-        field, factor = self._far_field(terms, level.half_width)
-        starts, counts = terms.shells[:-1], np.diff(terms.shells)
-        norms = np.linalg.norm(terms.degrees[starts], axis=1)
+        self, level: Level, order: int, moments: Floats, derivatives: int, budget: float
+    ) -> tuple[_Plan, int]:
+        """Choose a level's own order, up to that of the moments, and the entries that matter.
+
+        Also returns the order that the level calls for.
+        """
         largest = np.maximum(moments.max(axis=(0, 1)), -moments.min(axis=(0, 1)))
-        sizes = np.add.reduceat(largest**2, starts) / counts
-        gain = ((1 + norms**2 / 2) / level.half_width) ** (2 * derivatives)
-        errors = field.energy * (factor**2 * sizes[:, None] * gain)
-        noise = _EPS**2 * factor**2 * field.energy.max() * sizes.max() * gain.max()
-        goal = max(budget**2, noise)
-        # tails[class, b, a]: the squared error of target shell a without the source shells from b on.
-        tails = np.cumsum(errors[:, ::-1], axis=1)[:, ::-1]
-        depths = terms.shells[(tails > goal / (len(errors) * 4)).sum(axis=1)]
-        by_term = np.pad(np.repeat(depths, counts, axis=1), [(0, 0), (0, terms.width - len(terms.degrees))])
-        outer = norms > terms.order - 1
-        # The last unit of order stands for all that lies beyond, which is several times smaller.
-        beyond = (errors[0, outer].sum() + errors[0][:, outer].sum()) / 16
-        plan = _Plan(field.translations, factor, by_term.reshape(len(errors), -1, PANEL).max(axis=2))
-        return plan, math.sqrt(beyond / goal)
+        own = _FIRST_ORDER[self.dimension]
+        while True:
+            field, factor = self._far_field(basis(self.dimension, own), level.half_width)
+            depths, shortfall = _truncation(field, factor * largest, derivatives, level.half_width, budget)
+            wanted = min(own + 2 * math.ceil(math.log(max(shortfall, 1), 20)), _MAX_ORDER[self.dimension])
+            if min(wanted, order) == own:
+                return _Plan(field.translations, factor, depths), wanted
+            own = min(wanted, order)
 
     def _far_field(self, terms: Basis, half_width: float) -> tuple[FarField, float]:
         """The operators of a level, and a factor on them: a pure power has the same ones at every level."""
         kernel, (term, *others), factor = self.kernel, self.kernel.terms(), 1.0
         if not others and term.family == POWER and not term.coefficients[1]:
             factor = abs(term.weight) * (half_width / term.scale) ** term.exponent
-            if len(terms.degrees) < 1200:  # small enough to keep for later calls
-                return _unit_far_field(term.exponent, terms), factor
             kernel, half_width = Polyharmonic(exponent=term.exponent), 1.0
         if (terms.order, half_width) not in self.far_fields:
-            self.far_fields[terms.order, half_width] = FarField.of(kernel, terms, half_width)
+            self.far_fields[terms.order, half_width] = far_field(kernel, terms, half_width)
         return self.far_fields[terms.order, half_width], factor
 
     def _downward(self, far: _FarPart, axes: Axes, out: Floats) -> None:
@@ -224,9 +215,26 @@ class MultipoleSum:
             _at_leaves(evaluate_locals, level, level.targets, self.tree.targets, out, terms, expansions)
 
 
-@lru_cache(6)
-def _unit_far_field(exponent: float, terms: Basis) -> FarField:
-    return FarField.of(Polyharmonic(exponent=exponent), terms, 1.0)
+def _truncation(
+    field: FarField, moments: Floats, derivatives: int, half_width: float, budget: float
+) -> tuple[Ints, float]:
+    """The depths for `translate`, given the largest moments, and by what factor the order itself is too low."""
+    terms = field.terms
+    starts, counts = terms.shells[:-1], np.diff(terms.shells)
+    norms = np.linalg.norm(terms.degrees[starts], axis=1)
+    sizes = np.add.reduceat(moments[: len(terms.degrees)] ** 2, starts) / counts
+    gain = ((1 + norms**2 / 2) / half_width) ** (2 * derivatives)
+    errors = field.energy * (sizes[:, None] * gain)
+    goal = max(budget**2, _EPS**2 * field.energy.max() * sizes.max() * gain.max())
+    # tails[class, b, a]: the squared error of target shell a without the source shells from b on.
+    tails = np.cumsum(errors[:, ::-1], axis=1)[:, ::-1]
+    depths = np.zeros((len(errors), terms.width), np.int64)
+    needed = terms.shells[(tails > goal / (4 * len(errors))).sum(axis=1)]
+    depths[:, : len(terms.degrees)] = np.repeat(needed, counts, axis=1)
+    # The last unit of order stands for all that lies beyond, which is several times smaller.
+    outer = norms > terms.order - 1
+    beyond = (errors[0, outer].sum() + errors[0][:, outer].sum()) / 16
+    return depths.reshape(len(errors), -1, PANEL).max(axis=2), math.sqrt(beyond / goal)
 
 
 def _differentiation(terms: Basis, axis: int) -> Floats:

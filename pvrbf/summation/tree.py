@@ -133,8 +133,9 @@ class Tree:
         best = 1.3 * math.sqrt((2 ** len(sides) - 1) * far_cost)
         if leaf := float(np.prod(sides / width) * best / math.sqrt(len(sources) * len(targets))):
             width *= 2 ** (math.log2(leaf) / len(sides) % 1)
-        # A width with few digits keeps the centres of deep boxes exact.
-        self.half_width = float(np.float32(width / 2))
+        # Few digits keep the centres of deep boxes exact, and let other trees share the operators.
+        mantissa, exponent = math.frexp(width / 2)
+        self.half_width = math.ldexp(math.ceil(16 * mantissa) / 16, exponent)
         self.centre = (np.floor(low / self.half_width * 2**12) / 2**12 + 1) * self.half_width
         self._grow(far_cost)
 
