@@ -14,6 +14,7 @@ from pvrbf.kernels._base import check_positive
 from pvrbf.model.inputs import as_numbers, as_points
 from pvrbf.model.interpolant import Interpolant, Where
 from pvrbf.model.recursive import recovery_of
+from pvrbf.model.selected import Selected
 from pvrbf.model.space import Query
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
@@ -109,6 +110,8 @@ def process_power(
     >>> process_power([0, 2], [1, 1], [[0.5, 0.5], [1, 0]], kernel="linear") ** 2
     array([1., 2.])
     """
+    if isinstance(source, Interpolant) and isinstance(source._parts[0].fit, Selected):
+        raise ValueError("this model selected its own sites; give the points that the weights refer to.")
     with sites_of(source, model_options, "the power function of a process") as sites:
         known_everywhere(sites)
         space, targets = sites.scheme.space, as_points(at, "at")

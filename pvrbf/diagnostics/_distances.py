@@ -11,7 +11,7 @@ from pvrbf.diagnostics._region import Cloud, Region
 from pvrbf.geometry.spacing import first_repeats, repeat_radius
 
 # The fill distance is found to this share of itself, among at most this many boxes at a time.
-_ACCURACY, _BOXES = 1e-4, 200_000
+_ACCURACY, _BOXES = 1e-4, 30_000
 
 
 def separation_distance(points: ArrayLike, *, domain: Any = None) -> float:

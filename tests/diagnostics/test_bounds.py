@@ -65,3 +65,6 @@ def test_wrong_input_is_explained():
         diagnostics.process_power(model, PROBES[:3], weights)
     with pytest.raises(ValueError, match="below the model's own"):
         diagnostics.error_bound(model, PROBES, model.native_norm / 2)
+    planes = pvrbf.kernels.General(lambda x, y: x @ y.T)
+    with pytest.raises(ValueError, match="selected its own sites"):
+        diagnostics.process_power(pvrbf.fit(SITES, SITES[:, 0], kernel=planes), PROBES, weights)
