@@ -19,18 +19,18 @@ BUNNY = DATA / "scans" / "bunny.ply"
 def bunny() -> pv.PolyData:
     """The Stanford bunny, with the holes in its base closed."""
     mesh = pv.read(BUNNY).clean()
-    corners, faces = [np.asarray(mesh.points)], [mesh.regular_faces]
-    edges = np.column_stack([faces[0].ravel(), np.roll(faces[0], -1, axis=1).ravel()]).tolist()
-    rims = dict({(b, a) for a, b in edges} - set(map(tuple, edges)))
+    points, faces = np.asarray(mesh.points), mesh.regular_faces.tolist()
+    edges = {(face[corner - 1], face[corner]) for face in faces for corner in range(3)}
+    rims = {b: a for a, b in edges if (b, a) not in edges}
     while rims:
         rim = [min(rims)]
-        while rim[-1] in rims:
-            rim.append(rims.pop(rim[-1]))
-        faces.append(
-            np.column_stack([rim[:-1], rim[1:], np.full(len(rim) - 1, mesh.n_points + len(corners) - 1)])
-        )
-        corners.append(corners[0][rim].mean(axis=0))
-    return pv.PolyData.from_regular_faces(np.vstack(corners), np.vstack(faces))
+        while (following := rims.pop(rim[-1])) != rim[0]:
+            rim.append(following)
+        while len(rim) > 2:  # cutting the shortest diagonal first keeps narrow, curved holes from folding
+            tip = int(np.linalg.norm(points[np.roll(rim, 1)] - points[np.roll(rim, -1)], axis=1).argmin())
+            faces.append([rim[tip - 1], rim[tip], rim[(tip + 1) % len(rim)]])
+            del rim[tip]
+    return pv.PolyData.from_regular_faces(points, faces)
 
 
 def torus() -> pv.PolyData:

@@ -27,6 +27,7 @@ class Cloud:
     points, normals : (n, 3); a normal that is in doubt is zero.
     spacing, noise, relief : (n,) the local distance between points, the scatter that is left in them,
         and about how far a fit would miss a point that it was not given.
+    doubt : (n,) about the error of each normal, in radians.
     roughness : see `Texture`.
     measured : whether the normals know more about the surface than the points do.
     inliers : indices of the scan's points that are not outliers.
@@ -38,6 +39,7 @@ class Cloud:
     spacing: Floats
     noise: Floats
     relief: Floats
+    doubt: Floats
     roughness: float
     measured: bool
     inliers: Ints
@@ -83,7 +85,8 @@ def clean(points: Floats, given: Floats, noise: float | None) -> Cloud:
         believed, partners = normals * known[:, None], patches.neighbours[:, 0]
         rise = chord_rise(points, believed, partners)
         if noise is None and stride == 1:
-            left = scan_noise = min(left, rise)
+            # The nearest neighbour tends to be one with the same error, which lowers the rise by a third.
+            left = scan_noise = min(left, 1.5 * rise)
         estimates = patches.axes * np.sign(dot(patches.axes, believed))[:, None]
         measured = rise < chord_rise(points, estimates, partners)
         if left > 0.02 * texture.spacing:
@@ -91,10 +94,13 @@ def clean(points: Floats, given: Floats, noise: float | None) -> Cloud:
     scatter = np.full(len(points), left)
     if terrain:  # where the ground is no surface it is vegetation, not detail
         scatter = np.maximum(scatter, patches.misfit)
-    relief = patches.misfit + 0.03 * patches.thickness * patches.radius
+    doubt = senses.doubt(points, normals, patches.neighbours[:, :7], left)
+    relief = patches.misfit + 0.015 * patches.thickness * patches.radius
     # Patches of 32 points can tell a noisy surface's roughness only within these bounds.
-    roughness = float(np.clip(texture.roughness * texture.spacing, 1e-3, 3e-2)) / texture.spacing
-    return Cloud(points, normals, patches.spacing, scatter, relief, roughness, measured, inliers, scan_noise)
+    roughness = float(np.clip(texture.roughness * texture.spacing, 5e-4, 3e-2)) / texture.spacing
+    return Cloud(
+        points, normals, patches.spacing, scatter, relief, doubt, roughness, measured, inliers, scan_noise
+    )
 
 
 def _every(stride: int, count: int) -> Ints:

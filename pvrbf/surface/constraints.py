@@ -17,7 +17,6 @@ from pvrbf.surface.patches import dot, one_per_cell, unit
 
 # Tangents make four equations of each point. Denser scans pin the surface down without them.
 _MOST_WITH_TANGENTS = 12_000
-K = dict(step=0.15, pair=0.5, lam=1.0, floor=1e-3, cell=2.0, off=10.0, lo=1e-3, hi=3e-2, far=0.1, lin=4.0)
 
 
 class Constraints(NamedTuple):
@@ -32,24 +31,26 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
     """For the `sites` among the cloud's points. `enclosed` asks for positive values all around the scan."""
     tree = KDTree(cloud.points, balanced_tree=False)
     # The floor keeps two points that almost coincide, and disagree, from raising a wave.
-    variances = K["lam"] * cloud.noise**2 + K["floor"] * cloud.roughness * cloud.spacing**3
+    variances = cloud.noise**2 + 5e-3 * cloud.roughness * cloud.spacing**3
     directed = sites[cloud.normals[sites].any(axis=1)]
     found = [Constraints(cloud.points[sites], np.zeros(len(sites)), variances[sites])]
 
     exact = np.all(cloud.noise < 0.02 * cloud.spacing)
-    if cloud.measured and exact and len(cloud.points) <= _MOST_WITH_TANGENTS:
-        bases, heights = directed, K["step"] * cloud.spacing[directed] * (-1) ** np.arange(len(directed))
-        found += _along_tangents(cloud, bases, abs(heights), variances[bases])
+    if hermite := cloud.measured and exact and len(cloud.points) <= _MOST_WITH_TANGENTS:
+        bases, heights = directed, 0.1 * cloud.spacing[directed] * (-1) ** np.arange(len(directed))
     else:
-        gaps = K["cell"] * np.sqrt(len(cloud.points) / len(sites)) * cloud.spacing[directed]
+        gaps = 2 * np.sqrt(len(cloud.points) / len(sites)) * cloud.spacing[directed]
         bases = np.tile(cloud.spread(directed, gaps), 2)
-        heights = K["pair"] * cloud.spacing[bases] * np.repeat([1, -1], len(bases) // 2)
+        heights = 0.6 * cloud.spacing[bases] * np.repeat([1, -1], len(bases) // 2)
+    heights = _clear_of_other_sheets(tree, cloud, bases, heights)
+    bases, heights = bases[heights != 0], heights[heights != 0]
     # Points beside the scan share the noise of those on it, and must not count as more evidence.
-    variances = variances + K["off"] * cloud.noise**2
-    beside, heights, clear = _clear_of_other_sheets(
-        tree, cloud, cloud.points[bases], cloud.normals[bases], heights, cloud.noise[bases]
+    variances = variances[bases] + 10 * cloud.noise[bases] ** 2 + (cloud.doubt[bases] * heights) ** 2
+    found.append(
+        Constraints(cloud.points[bases] + heights[:, None] * cloud.normals[bases], heights, variances)
     )
-    found.append(Constraints(beside[clear], heights[clear], variances[bases[clear]]))
+    if hermite:
+        found += _along_tangents(cloud, bases, abs(heights), variances)
 
     found += [_loose(points, values) for points, values in _in_free_space(tree, cloud, directed)]
     if enclosed:
@@ -61,7 +62,7 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
 
 
 def _loose(points: Floats, distances: Floats) -> Constraints:
-    return Constraints(points, distances, (K["far"] * distances) ** 2)
+    return Constraints(points, distances, (0.1 * distances) ** 2)
 
 
 def _along_tangents(cloud: Cloud, bases: Ints, steps: Floats, variances: Floats) -> list[Constraints]:
@@ -101,33 +102,32 @@ def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats
         smooth = smooth[one_per_cell(bases[smooth], 1.5 * depth)]
         for side in 1, -1:
             probes = bases[smooth] + side * depth * unit(means[smooth])
-            distances = tree.query(probes, eps=0.05)[0]
-            free = distances > 0.9 * depth
-            found.append((probes[free], side * np.minimum(distances[free], depth)))
+            distances, nearest = tree.query(probes, 6)
+            # A probe that has passed through a thin part finds the far face's normals nearest.
+            same_face = (dot(cloud.normals[nearest], means[smooth, None]) > 0.3).all(axis=1)
+            free = same_face & (distances[:, 0] > 0.9 * depth)
+            found.append((probes[free], side * distances[free, 0]))
         depth *= 3
     return found
 
 
-def _clear_of_other_sheets(
-    tree: KDTree, cloud: Cloud, bases: Floats, normals: Floats, heights: Floats, noise: Floats
-) -> tuple[Floats, Floats, Ints]:
-    """Shorten steps along the normals until they end nearer to their own sheet than to any other.
+def _clear_of_other_sheets(tree: KDTree, cloud: Cloud, bases: Ints, heights: Floats) -> Floats:
+    """Shorten steps along the normals until they end nearer to their own sheet than to any other, or to 0.
 
     Another sheet may pass between its points, so their tangent planes are asked as well as they are.
-    Returns the ends, their signed heights, and the indices of the steps that came clear.
     """
     heights, doubtful = heights.copy(), np.arange(len(bases))
     for _ in range(5):
-        ends = bases[doubtful] + heights[doubtful, None] * normals[doubtful]
-        distances, nearest = tree.query(ends, 6)
+        starts, normals = cloud.points[bases[doubtful]], cloud.normals[bases[doubtful]]
+        ends = starts + heights[doubtful, None] * normals
+        distances, nearest = tree.query(ends, 6, workers=worker_count())
         reach, theirs = abs(heights[doubtful]), cloud.normals[nearest]
-        crowded = distances[:, 0] < 0.8 * reach - 2 * noise[doubtful]
-        opposite = dot(theirs, normals[doubtful, None]) < -0.7
+        crowded = distances[:, 0] < 0.8 * reach - 2 * cloud.noise[bases[doubtful]]
+        opposite = dot(theirs, normals[:, None]) < -0.7
         side = np.sign(heights[doubtful, None])
-        before, after = (
-            side * dot(at[:, None] - cloud.points[nearest], theirs) for at in (bases[doubtful], ends)
-        )
+        before, after = (side * dot(at[:, None] - cloud.points[nearest], theirs) for at in (starts, ends))
         crossing = (opposite & (before > 0) & (after < 0.8 * reach[:, None])).any(axis=1)
         doubtful = doubtful[crowded | crossing]
         heights[doubtful] /= 2
-    return bases + heights[:, None] * normals, heights, np.setdiff1d(np.arange(len(bases)), doubtful)
+    heights[doubtful] = 0
+    return heights

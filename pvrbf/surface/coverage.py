@@ -47,7 +47,7 @@ class Coverage:
         """
         distances, nearest = self._tree.query(points, min(20, len(self._points)))
         aside = np.linalg.norm(self._points[nearest].mean(axis=1) - points, axis=1) / distances[:, -1]
-        return np.minimum(aside - 0.5, 0.3 * (distances[:, 0] / self._spacing[nearest[:, 0]] - 0.5))
+        return np.minimum(aside - 0.42, 0.3 * (distances[:, 0] / self._spacing[nearest[:, 0]] - 0.3))
 
 
 def without_bubbles(vertices: Floats, faces: Ints, points: Floats) -> tuple[Floats, Ints]:

@@ -5,31 +5,19 @@ into loops. Two cells link a shared face alike, by the sign of its saddle (Niels
 asymptotic decider"), so the surface has no cracks.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.surface.band import CORNERS, Band, Field
+from pvrbf.surface.roots import Brackets, solve
 from pvrbf.surface.triangles import collapse_short_edges, compact, flip_flat_triangles
 
 # The corners of each face, anticlockwise from outside the cell.
 _FACES = ((0, 4, 6, 2), (1, 3, 7, 5), (0, 1, 5, 4), (2, 6, 7, 3), (0, 2, 3, 1), (4, 5, 7, 6))
 # A vertex is named 4 · corner + axis after the edge that holds it. Axis 3 is the inside of the cell.
 _HUB = 3
-
-
-@dataclass
-class _Brackets:
-    """Segments (m, 2, 3) that hold one vertex each, and the values (m, 2), of opposite signs, at their ends."""
-
-    ends: Floats
-    values: Floats
-
-    def roots(self) -> Floats:
-        share = self.values[:, :1] / (self.values[:, :1] - self.values[:, 1:])
-        return self.ends[:, 0] + share * (self.ends[:, 1] - self.ends[:, 0])
 
 
 def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
@@ -49,7 +37,7 @@ def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
     origins, values = lattice.positions(band.cells[owner]), band.values[owner]
     hubs = np.flatnonzero(axis == _HUB)
     ends = np.column_stack([corner, (corner | 1 << axis) & 7])
-    brackets = _Brackets(origins[:, None] + CORNERS[ends] * lattice.step, np.take_along_axis(values, ends, 1))
+    brackets = Brackets(origins[:, None] + CORNERS[ends] * lattice.step, np.take_along_axis(values, ends, 1))
     if len(hubs):
         # From the middle of a cell, the zero set lies towards any corner of the other sign.
         middles = origins[hubs] + lattice.step / 2
@@ -60,7 +48,7 @@ def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
 
     size = float(lattice.step.min())
     used, faces = compact(collapse_short_edges(brackets.roots(), faces, 0.3 * size))
-    vertices = _solve(field, _Brackets(brackets.ends[used], brackets.values[used]), 0.01 * size)
+    vertices = solve(field, Brackets(brackets.ends[used], brackets.values[used]), 0.01 * size)
     return vertices, flip_flat_triangles(vertices, faces)
 
 
@@ -104,22 +92,3 @@ def _triangles(code: int) -> Ints:
         for place in range(1, len(loop) - 1):
             names += [loop[0], loop[place], loop[place + 1]]
     return np.array(names, np.int8)
-
-
-def _solve(field: Field, brackets: _Brackets, precision: float) -> Floats:
-    """False position in each bracket, with the Illinois step, until a step is shorter than `precision`."""
-    vertices = brackets.roots()
-    active, last = np.arange(len(vertices)), np.full(len(vertices), -1)
-    for _ in range(8):
-        values = field(vertices[active])
-        rows, side = np.arange(len(active)), ((values < 0) != (brackets.values[:, 0] < 0)).astype(int)
-        brackets.values[rows, 1 - side] /= np.where(side == last, 2, 1)
-        brackets.ends[rows, side], brackets.values[rows, side] = vertices[active], values
-        roots = brackets.roots()
-        moving = np.linalg.norm(roots - vertices[active], axis=1) > precision
-        vertices[active] = roots
-        active, last = active[moving], side[moving]
-        brackets = _Brackets(brackets.ends[moving], brackets.values[moving])
-        if not len(active):
-            break
-    return vertices

@@ -11,7 +11,7 @@ from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import running
 from pvrbf.surface.clouds import Cloud, clean
-from pvrbf.surface.constraints import K, constraints
+from pvrbf.surface.constraints import constraints
 from pvrbf.surface.contour import checked_length
 from pvrbf.surface.patches import one_per_cell
 from pvrbf.surface.scans import NormalsOption, Scan, open_scan
@@ -78,7 +78,7 @@ def fit_scan(
         sites = np.arange(len(cloud.points))
         return Fitted(scan, cloud, sites, _fit(cloud, sites, bool(closed), options))
 
-    tolerance = tolerance or TOL[0] * float(np.median(cloud.spacing))
+    tolerance = tolerance or 0.025 * float(np.median(cloud.spacing))
     sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
     model = _fit(cloud, sites, bool(closed), options)
     for _ in range(4):
@@ -90,9 +90,6 @@ def fit_scan(
         sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * np.median(cloud.spacing))])
         model = _fit(cloud, sites, bool(closed), options)
     return Fitted(scan, cloud, sites, model)
-
-
-TOL = [0.04, 1.0]
 
 
 def _without_noise(options: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
@@ -114,7 +111,7 @@ def _without_noise(options: dict[str, Any]) -> tuple[dict[str, Any], float | Non
 
 def _first_sites(cloud: Cloud, tolerance: float) -> Ints:
     """Thin the cloud as far as its relief suggests, which grows at least with the square of the distance."""
-    gaps = cloud.spacing * np.clip(TOL[1] * np.sqrt(tolerance / (cloud.relief + 1e-3 * tolerance)), 0.5, 8)
+    gaps = cloud.spacing * np.clip(0.8 * np.sqrt(tolerance / (cloud.relief + 1e-3 * tolerance)), 0.2, 8)
     # However flat the surface, its extent and its holes must stay in view.
     gaps = np.minimum(gaps, np.sqrt(np.sum(cloud.spacing**2) / 2000))
     return cloud.spread(np.arange(len(gaps)), gaps)
@@ -126,7 +123,7 @@ def _fit(cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> 
     # These two covariances are equally rough at the scale of the spacing.
     kernel, amplitude = "cubic", cloud.roughness
     if len(sites) > _FEW:
-        kernel, amplitude = "linear", K["lin"] * cloud.roughness * spacing**2
+        kernel, amplitude = "linear", 4 * cloud.roughness * spacing**2
     extent = max(np.ptp(wanted.values), spacing)
     chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": 4e-3 * spacing / extent}
     if options.keys() & {"kernel", "scale", "anisotropy"}:

@@ -15,6 +15,7 @@ from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import worker_count
 from pvrbf.surface.band import Field
 from pvrbf.surface.contour import checked_length, zero_set
+from pvrbf.surface.roots import Brackets, solve
 from pvrbf.surface.triangles import as_polydata, clipped, cut
 
 _SIGNS = {"below": 1.0, "above": -1.0}
@@ -166,12 +167,13 @@ def _surface(
     offsets = model(probes).ravel() - level
     slope = (np.ptp(offsets) or 1.0) / np.linalg.norm(box[1] - box[0])
 
-    def field(points: Floats) -> Floats:
-        values = sign * (model(points).ravel() - level) / slope
-        return np.maximum(values, distance(points)) if closed and distance else values
+    def offset(points: Floats) -> Floats:
+        return sign * (model(points).ravel() - level) / slope
 
-    # Bodies too small for the first coarse search lie around the data that are nearest to the level.
-    seeds = np.vstack([probes[np.argsort(abs(offsets))[:2000]], probes[np.argsort(sign * offsets)[:200]]])
+    def field(points: Floats) -> Floats:
+        return np.maximum(offset(points), distance(points)) if closed and distance else offset(points)
+
+    seeds = _crossings(offset, probes, sign * offsets / slope, spacing)
     vertices, faces = zero_set(field, box, spacing, seeds, closed=closed, search=True, distance=distance)
     if distance and not closed and len(faces):
         vertices, faces = cut(vertices, faces, distance(vertices))
@@ -179,6 +181,16 @@ def _surface(
     if mesh.n_points:
         mesh.point_data["level"] = np.full(mesh.n_points, level)
     return mesh
+
+
+def _crossings(field: Field, points: Floats, values: Floats, spacing: float) -> Floats:
+    """Zeros between data of opposite signs, which reveal bodies too small for the coarse search."""
+    fewer, more = sorted((np.flatnonzero(values < 0), np.flatnonzero(values >= 0)), key=len)
+    if not len(fewer):
+        return points[:0]
+    fewer = fewer[:: len(fewer) // 2000 + 1]
+    pairs = np.column_stack([fewer, more[KDTree(points[more]).query(points[fewer])[1]]])
+    return solve(field, Brackets(points[pairs], values[pairs]), 0.01 * spacing)
 
 
 def _lines(

@@ -30,6 +30,17 @@ def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -
     return np.concatenate(parallel(vote, spans(len(points), 8192)))
 
 
+def doubt(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
+    """The median angle by which the chords to the neighbours miss the mean tangent plane of their ends."""
+
+    def angles(span: slice) -> Floats:
+        chords = points[neighbours[span]] - points[span, None]
+        rises = abs(dot(chords, normals[span, None] + normals[neighbours[span]])) / 2
+        return np.median(np.maximum(rises - 2 * noise, 0) / np.sqrt(dot(chords, chords)), axis=1)
+
+    return np.concatenate(parallel(angles, spans(len(points), 8192)))
+
+
 def contradicted(votes: Floats, neighbours: Ints) -> Bools:
     """The normals that are clearly outvoted, by neighbours that are not themselves in dispute."""
     support = votes.sum(axis=1) / (abs(votes).sum(axis=1) + 0.1 * votes.shape[1])
@@ -134,7 +145,7 @@ def is_terrain(points: Floats, axes: Floats, level: Bools, noise: float) -> bool
     probes = np.flatnonzero(level)[:: level.sum() // 2000 + 1]
     across, beside = KDTree(points[:, :2], balanced_tree=False).query(points[probes, :2], 8)
     rises = abs(dot(points[beside] - points[probes, None], axes[probes, None])).max(axis=1)
-    return bool(np.mean(rises > 0.3 * across[:, -1] + 4 * noise) < 0.3)
+    return bool(np.mean(rises > 0.3 * across[:, -1] + 4 * noise) < 0.55)
 
 
 def _winding(probes: Floats, points: Floats, vector_areas: Floats) -> Floats:

@@ -71,7 +71,7 @@ def reconstruct_surface(
         cloud = fitted.cloud
         spacing = spacing or _resolved(cloud)
         mesh = as_polydata(*_triangles(fitted, spacing, closed))
-        if not mesh.n_cells:
+        if not mesh.n_cells or spacing > np.ptp(cloud.points, axis=0).max():
             raise ValueError(
                 f"no surface shows at a spacing of {spacing:.3g}. The scan's points are about "
                 f"{np.median(cloud.spacing):.3g} apart: pass a spacing near that, or none."
@@ -93,7 +93,7 @@ def _resolved(cloud: Cloud) -> float:
     spacing for the whole surface.
     """
     typical = max(np.median(cloud.spacing), np.sqrt(np.mean(cloud.spacing**2)) / 2)
-    return float(typical * np.clip((len(cloud.points) / 1e5) ** 0.3, 0.2, 1.25))
+    return float(typical * np.clip((len(cloud.points) / 2e5) ** 0.25, 0.2, 1.25))
 
 
 def _triangles(fitted: Fitted, spacing: float, closed: bool | None) -> tuple[Floats, Ints]:
