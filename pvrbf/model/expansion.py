@@ -27,7 +27,10 @@ class Expansion:
 
     def __call__(self, query: Query) -> Floats:
         """(m, c). Derivatives are good to the tolerance over a hundredth of the extent."""
-        working, drift = self.space.locate(query)
+        return self.at(*self.space.locate(query))
+
+    def at(self, working: Functionals, drift: Floats) -> Floats:
+        """The same for functionals that the space has located."""
         tolerance = (
             EVALUATION_SHARE
             * self.tolerance

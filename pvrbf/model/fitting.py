@@ -13,9 +13,11 @@ from pvrbf.model import checks
 from pvrbf.model.choice import choose
 from pvrbf.model.data import Data
 from pvrbf.model.fits import Fit
+from pvrbf.model.free import free_fit
 from pvrbf.model.inputs import Layout, as_points
 from pvrbf.model.interpolant import Interpolant, Part
 from pvrbf.model.least_squares import LeastSquares
+from pvrbf.model.multilevel import Multilevel
 from pvrbf.model.observations import Observation, Rows, Values
 from pvrbf.model.options import Options
 from pvrbf.model.pieces import SetValues, evened
@@ -146,10 +148,14 @@ def _integrated(rows: Sequence[Rows], sets: Sequence[SetValues], options: Option
 
 def fit_part(data: Data, options: Options, least_degree: int = 0) -> Fit:
     """The fit of data without gaps."""
+    if options.solver == "multilevel":
+        return Multilevel.of(data, options, least_degree)
     choice = choose(data, options, least_degree)
     if options.centres is not None:
         return LeastSquares.of(choice.data, choice.options, least_degree, choice.details)
     scheme = Scheme.on(choice.data, choice.options, least_degree)
+    if free := free_fit(choice.data, choice.options, scheme, choice.details):
+        return free
     recovery = Recovery.of(choice.data, choice.options, scheme, choice.details)
     checks.inspect(recovery)
     return recovery

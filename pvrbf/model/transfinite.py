@@ -48,13 +48,16 @@ def transfinite_fit(
     tolerance = min(group.of.tolerance for group in pieces)
     fit = _first_fit(data, on_set, options, least_degree, tolerance)
     checks.inspect(fit)
+    norm = _first_norm(fit)
     budget = max(_MOST_PROBES, 4 * _probe_count(pieces))
     cause = "the values jump there, or sets that meet disagree"
     with progress("Refining", _MOST_ROUNDS) as advance:
         for rounds in range(_MOST_ROUNDS + 1):
             misfits = [_misfits(fit, group, columns) for group in pieces]
             pieces = [group.remembering(misfit) for group, misfit in zip(pieces, misfits, strict=True)]
-            excesses = [_excess(fit, group, misfit) for group, misfit in zip(pieces, misfits, strict=True)]
+            excesses = [
+                _excess(fit, group, misfit, norm) for group, misfit in zip(pieces, misfits, strict=True)
+            ]
             if rounds == _MOST_ROUNDS or max(excess.max() for excess in excesses) <= 1:
                 break
             if _probe_count(pieces) > budget:
@@ -118,27 +121,32 @@ def _misfits(fit: Recovery, group: Pieces, columns: Ints) -> Floats:
     return out
 
 
-def _excess(fit: Recovery, group: Pieces, misfits: Floats) -> Floats:
+def _excess(fit: Recovery, group: Pieces, misfits: Floats, norm: float) -> Floats:
     """By what factor each piece misses its goal; 0 where bisection does not help."""
     excess = misfits / (_AT_PROBES * group.of.tolerance)
     jumps = (group.history[:, 1] >= _PATIENCE * group.dimension) & (excess > 1)
     if len(fit.data) < _POWER_SITES:
-        excess = np.maximum(excess, _expected(fit, group) / group.of.tolerance)
+        excess = np.maximum(excess, _expected(fit, group, norm) / group.of.tolerance)
     return excess * ~jumps
 
 
-def _expected(fit: Recovery, group: Pieces) -> Floats:
-    """P ‖s‖ / √n at the pieces' centres, as a share of the range: the error likely there.
+def _first_norm(fit: Recovery) -> float:
+    """‖s‖ for a range of 1, and at least that of one swing across it: P must also fall where the drift fits.
 
-    The norm is at least that of one swing across the range, so that P also falls where the drift fits.
+    It is taken before refinement, under which the norm of data with a jump grows without bound.
     """
-    system, centres = fit.scheme.system, group.at(probes(group.dimension)[:1])[0][:, 0]
+    system = fit.scheme.system
     few = system.observed.locations[:: -(-len(system) // 32)]
     least = 1 / (np.ptp(system.kernel.matrix(few, few)) or 1.0)
-    square = max(least, float(np.max(fit.energy() / _ranges(fit) ** 2))) / len(system)
-    out, known = np.zeros(len(group)), np.isfinite(centres).all(axis=1)
-    out[known] = np.sqrt(square) * fit.planned_for(100 * len(group)).power(Query(Functionals(centres[known])))
-    return out
+    return float(np.sqrt(max(least, np.max(fit.energy() / _ranges(fit) ** 2))))
+
+
+def _expected(fit: Recovery, group: Pieces, norm: float) -> Floats:
+    """P ‖s‖ / √n at the pieces' centres, as a share of the range: the error that is likely there."""
+    centres, power = group.at(probes(group.dimension)[:1])[0][:, 0], np.zeros(len(group))
+    known = np.isfinite(centres).all(axis=1)
+    power[known] = fit.planned_for(100 * len(group)).power(Query(Functionals(centres[known])))
+    return power * norm / np.sqrt(fit.report.points)
 
 
 def _refined(
