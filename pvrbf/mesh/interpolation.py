@@ -79,7 +79,7 @@ def interpolate(
     True
     """
     request = Request(
-        Options.parse(model_options, signature(interpolate).parameters),
+        Options.parse(model_options, list(signature(interpolate).parameters)),
         error,
         max_distance,
         conserve,

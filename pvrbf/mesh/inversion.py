@@ -1,5 +1,7 @@
 """Which cells a motion has turned inside out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyvista as pv
 
@@ -9,7 +11,7 @@ from pvrbf.runtime.arrays import Bools, Floats, Ints, diagonal, finite_rows
 from pvrbf.runtime.compiler import jit
 
 # For each corner, the corners that its edges lead to. Curved cells list their corners first.
-_SOLIDS = {
+_SOLIDS: dict[str, Sequence[tuple[int, ...]]] = {
     "TETRA": [(0, 1, 2, 3)],
     "PYRAMID": [(i, (i + 1) % 4, (i - 1) % 4, 4) for i in range(4)],
     **{
@@ -20,7 +22,7 @@ _SOLIDS = {
     },
 }
 _QUAD = [(i, (i + 1) % 4, (i - 1) % 4) for i in range(4)]
-_FACES = {
+_FACES: dict[str, Sequence[tuple[int, ...]]] = {
     "TRIANGLE": [(0, 1, 2)],
     "QUAD": _QUAD,
     "QUADRILATERAL": _QUAD,

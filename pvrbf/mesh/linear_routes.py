@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class KeptRoute(LinearRoute):
         return self._spread(result[self.map.served], 0)
 
     def transposed(self, table: Floats) -> Floats:
-        loads, direct = table[self.map.served], 0.0
+        loads, direct = table[self.map.served], np.zeros(())
         if self.balance and (sizes := self.balance.target[self.map.served]).any():
             mean = loads.sum(axis=0) / sizes.sum()
             loads, direct = loads - np.outer(sizes, mean), np.outer(self.balance.source, mean)
@@ -136,7 +137,7 @@ def _check_loads(request: Request) -> None:
     options = request.options
     if request.error:
         raise ValueError("loads are shared out, not estimated: use error=True or conserve=True, not both.")
-    if not is_linear(options) or np.ndim(options.smoothing) or isinstance(options.smoothing, str):
+    if not is_linear(options) or not isinstance(options.smoothing, Real | None):
         raise ValueError(
             "conserve=True needs one map for all loads, fitted on the target. Give a kernel, and at most one "
             "number as smoothing; leave out 'auto', noise, centres and solver='multilevel'."

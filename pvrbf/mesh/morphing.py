@@ -83,7 +83,7 @@ def morph(
         )
     if count:
         warn(
-            f"{count:,} of {sum(block.n_cells for block in blocks_of(out)):,} cells are inverted, as marked in "
+            f"{count:,} of {sum(block.n_cells for block in blocks_of(out)):,} cells are inverted: see "
             f"{_INVERTED!r}. Move in several smaller steps, or hold fewer points fixed.",
             AccuracyWarning,
         )

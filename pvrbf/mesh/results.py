@@ -12,7 +12,7 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.named import named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
-from pvrbf.mesh.blocks import Mesh, Sites, store
+from pvrbf.mesh.blocks import Association, Mesh, Sites, store
 from pvrbf.mesh.route import Request, Route
 from pvrbf.model.fields import Estimate
 from pvrbf.runtime.errors import warn
@@ -89,7 +89,7 @@ def _attach(table: pv.DataSetAttributes, arrays: dict[str, NDArray[Any]], found:
         store(table, name, values)
     numbers = [name for name in names if arrays[name].dtype.kind in "biufc" and len(arrays[name])]
     if numbers:
-        home = "cell" if table.association == pv.FieldAssociation.CELL else "point"
+        home: Association = "cell" if table.association == pv.FieldAssociation.CELL else "point"
         table.dataset.set_active_scalars(found.active if found.active in numbers else numbers[0], home)
     if found.dataset is not None:
         given = found.dataset.cell_data if found.association == "cell" else found.dataset.point_data

@@ -1,5 +1,7 @@
 """The route from a source's whole cells: transfinite interpolation."""
 
+from typing import Any
+
 import numpy as np
 
 from pvrbf.io.meshes import without_arrays
@@ -45,7 +47,7 @@ class SetRoute(Route):
         nodes = self.domain.embed(self._nodes().astype(float))
         if distance is None or nodes.shape[1] > 3 or self.found.rows is not None:
             return found
-        cells = without_arrays(self.mesh).cast_to_unstructured_grid().copy()
+        cells: Any = without_arrays(self.mesh).cast_to_unstructured_grid().copy()
         cells.points = _padded(nodes)
         corners, starts = nodes[cells.cell_connectivity], cells.cell_offsets[:-1]
         starts = starts[starts < len(corners)]

@@ -76,7 +76,7 @@ class Transfer(LinearOperator):
         pass_cell_data: bool = True,
         **model_options: Any,
     ) -> None:
-        options = Options.parse(model_options, signature(Transfer).parameters)
+        options = Options.parse(model_options, list(signature(Transfer).parameters))
         self._request = Request(
             options, error, max_distance, conserve, follow_cells=follow_cells, keep=True, matrix=matrix
         )
@@ -143,7 +143,9 @@ class Transfer(LinearOperator):
             if not self._count(association):
                 raise ValueError(f"the source has no {association}s.")
             mesh = self._source.copy()
-            (mesh.cell_data if association == "cell" else mesh.point_data)[_MARK] = 0.0
+            (mesh.cell_data if association == "cell" else mesh.point_data)[_MARK] = np.zeros(
+                self._count(association)
+            )
             (found,) = samples(mesh, _MARK)
             self._routes[association] = plan(found, self._target, self._request)
         return self._routes[association]

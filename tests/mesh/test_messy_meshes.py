@@ -206,3 +206,10 @@ def test_the_notched_plate(data):
     assert distances.max() < 1e-6
     moves = fine["Nodal Displacement"]
     assert_allclose(out["Nodal Displacement"], moves[same], atol=1e-5 * np.ptp(moves))
+
+
+def test_targets_just_outside_a_wall_follow_its_cells():
+    source, target = boundary_layer(41, 25), boundary_layer(30, 20).translate([0, -1e-4, 0])
+    out = target.rbf_interpolate(source, follow_cells=True)
+    assert abs(out["u"][:30]).max() < 1e-3
+    assert_allclose(out["linear"], linear(target.points), atol=1e-11)
