@@ -33,10 +33,8 @@ class Labels:
         """Labels that are not text become floats, which have NaN for a masked node."""
         labels, mask = np.asarray(field.values), setting.mask
         places = setting.placement.located(points, setting.placement.grid).astype(float)
-        usable, is_text = finite_rows(places) & is_label(labels), labels.dtype.kind in "UOST"
-        labels = labels.astype(str if is_text else float)
-        if is_text:
-            usable &= (labels != "").all(axis=tuple(range(1, labels.ndim)))
+        usable = finite_rows(places) & is_label(labels)
+        labels = labels.astype(str if labels.dtype.kind in "UOST" else float)
         if not usable.any():
             raise ValueError(f"{name!r} has no label at any point with finite coordinates.")
         layer = Layer(stack_sizes(name, field), labels.dtype, dict(field.attrs), field.coords)

@@ -1,5 +1,6 @@
 """Regular grids from `region`, `spacing` and `shape`, with what is left open taken from the data."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from pvrbf.runtime.memory import check_memory
 #: A node this share of a step outside a region is inside it.
 _SLACK = 1e-6
 _NODES_PER_POINT, _FEWEST_NODES, _MOST_NODES = 9, 20_000, 1_000_000
+_MOST_LAZY_NODES = 1e13
 _STEPS_OF_A_DEGREE = np.outer(10.0 ** np.arange(-9, 1), [1, 2, 2.5, 5]).ravel()
 
 
@@ -148,8 +150,10 @@ def _check_units(steps: Floats, bounds: Floats, geographic: bool) -> None:
 
 
 def _check_size(counts: Floats) -> None:
+    """Before the coordinates are made. They are all that a lazy grid holds, if it can be computed at all."""
+    nodes = math.prod(counts.tolist())
     check_memory(
-        16 * counts.sum(),
+        8 * nodes if nodes > _MOST_LAZY_NODES else 16 * counts.sum(),
         f"a grid of {' × '.join(f'{count:,.0f}' for count in counts[::-1])} nodes",
         "Is spacing in the coordinates' units?",
     )
