@@ -29,7 +29,9 @@ _WHOLE, _BLOCK, _MOST_BLOCKS = 600, 96, 1000
 # A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
 _BAND_WIDTH, _BAND_TRIALS, _MOST_NODES = np.log(3), 80, 20_000
 # The neighbours that are averaged, and the share of the whole band's mean that steadies their average.
-_NEIGHBOURS, _SHRINKAGE = 30, 0.1
+_NEIGHBOURS, _SHRINKAGE = 18, 0.2
+# Few trials leave the amplitude itself in doubt, and are flattered by a model that was chosen on them.
+_LOST_TRIALS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class _Band:
 
     @classmethod
     def of(cls, places: Floats, levels: Floats, squares: Floats) -> _Band:
+        squares = squares * (1 + _LOST_TRIALS / len(squares))
         nodes = places[:: -(-len(places) // _MOST_NODES)]
         local = _local_means(KDTree(places, balanced_tree=False), nodes, _NEIGHBOURS) @ squares
         return cls(float(levels.mean()), KDTree(nodes), local + _SHRINKAGE * (squares.mean(axis=0) - local))
@@ -141,7 +144,7 @@ def _banded(rows: Ints, levels: Floats) -> list[Ints]:
 
 
 def _local_means(tree: KDTree, places: Floats, count: int) -> csr_array:
-    """The matrix of weighted means of the nearest points. Weights vanish at the next one, so it is continuous."""
+    """The matrix of means of the nearest points, with weights that fade out before the next one."""
     if tree.n <= count:
         return csr_array(np.full((len(places), tree.n), 1 / tree.n))
     distances, nearest = tree.query(places, count + 1)

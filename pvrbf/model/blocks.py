@@ -1,7 +1,7 @@
 """Small blocks of nearby observations at every scale: what statistics are taken from, at any size.
 
-The observations are thinned evenly, again and again, and each thinning is cut into compact blocks. Blocks of the
-full set see the finest detail; the last thinning is one block across the whole map.
+The observations are thinned evenly, again and again, and each thinning is cut into compact blocks. Blocks
+of the full set see the finest detail; the last thinning is one block across the whole map.
 """
 
 from dataclasses import dataclass

@@ -61,7 +61,7 @@ class Validation:
 
     @property
     def coverage(self) -> Any:
-        """The share of the values within 1.96 standard errors of their prediction: about 0.95, if those hold."""
+        """The share of the values within 1.96 standard errors of their prediction: ideally 0.95."""
         return self._mean(np.abs(self.residuals) <= 1.96 * self.std)
 
     def _mean(self, terms: Any) -> Any:
@@ -74,7 +74,8 @@ class Validation:
             f"{name} {np.array2string(np.asarray(getattr(self, name)), precision=4, threshold=6)}"
             for name in ("rmse", "mae", "bias", "r2", "coverage")
         )
-        return f"Validation of {np.sum(self.fold >= 0):,} points in {self.fold.max() + 1} folds: {', '.join(scores)}"
+        count, folds = np.sum(self.fold >= 0), self.fold.max() + 1
+        return f"Validation of {count:,} points in {folds} folds: {', '.join(scores)}"
 
 
 def cross_validate(
@@ -147,12 +148,13 @@ def _units(points: Floats, used: Ints, blocks: ArrayLike | None, groups: ArrayLi
     """For each point that is used, the number of what it is held out with."""
     if blocks is not None and groups is not None:
         raise ValueError("give blocks or groups, not both.")
+    keys: Any
     keys, cure = points[used], "There must be two distinct points at least."
     if groups is not None:
         labels, cure = np.asarray(groups), "groups must have two different labels at least."
         if labels.shape != (len(points),):
             raise ValueError(
-                f"groups must have one label for each of the {len(points)} points, not the shape {labels.shape}."
+                f"groups must have a label for each of the {len(points)} points, not shape {labels.shape}."
             )
         keys = np.unique(
             labels[used].astype(str) if labels.dtype == object else labels[used], return_inverse=True

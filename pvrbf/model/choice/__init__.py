@@ -40,7 +40,11 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
         options.is_auto("smoothing") or (free_kernel and options.smoothing is None)
     )
     free_ratio = free_noise or (data.noise is not None and bool(data.noise.any()))
-    fixed = replace(options, **{name: None for name in ("kernel", "anisotropy") if options.is_auto(name)})
+    fixed = replace(
+        options,
+        kernel=None if free_kernel else options.kernel,
+        anisotropy=None if free_stretch else options.anisotropy,
+    )
     solver = solver_for(data, options)
     if free_kernel:
         listed = families(int(data.observed.orders.max()), solver, options)
@@ -53,14 +57,14 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
     likelihood = Likelihood(survey, count, trial, least_degree)
     if free_kernel and (plain := _plain(likelihood, fixed, least_degree)):
         return choose(replace(data, smoothing=data.smoothing * (not free_ratio)), plain, least_degree)
-    unit = likelihood.unit(likelihood.space.kernel) if free_ratio else 1.0
-    if not likelihood.live.any() or (data.noise is None and likelihood.freedom < _FEWEST):
+    unit, start = likelihood.units(likelihood.space.kernel) if free_ratio else (1.0, 1.0)
+    if not likelihood.mean_square or (data.noise is None and likelihood.freedom < _FEWEST):
         return Choice(replace(data, smoothing=data.smoothing * unit * (not free_noise)), fixed)
 
     can_stretch = free_stretch and likelihood.space.kernel.is_radial
     stretches = Stretches.on(likelihood.space.frame) if can_stretch else None
     # Every term of an average slows the sums, which matters only in large fits.
-    model = Search(likelihood, unit, free_ratio, stretches)(listed, 3 if solver == "dense" else 1)
+    model = Search(likelihood, start, free_ratio, stretches)(listed, 3 if solver == "dense" else 1)
     if stretches and model.stretch is not None:
         fixed = replace(fixed, anisotropy=stretches.named(model.stretch))
     finest, details = likelihood, {}
@@ -104,7 +108,7 @@ def _plain(likelihood: Likelihood, options: Options, least_degree: int) -> Optio
         return bool(np.all(np.abs(scheme.system.without_drift(values)) <= 1e-12 * np.abs(values).max(axis=0)))
 
     degree = options.degree
-    if likelihood.freedom >= _FEWEST and likelihood.live.any():
+    if likelihood.freedom >= _FEWEST and likelihood.mean_square:
         degree = next(filter(explains, range(lowest, 4)), None) if degree is None else None
         if degree is None:
             return None
@@ -119,9 +123,8 @@ def _plain(likelihood: Likelihood, options: Options, least_degree: int) -> Optio
 def _supported_noise(model: Model, likelihood: Likelihood, survey: Survey) -> tuple[Model, float]:
     """The model without noise that the data do not ask for, and the deviation of the noise that is left."""
     noisy, exact = likelihood(model), likelihood(replace(model, ratio=0.0))
-    square = float(np.mean(noisy.squares))
     if exact.deviance < noisy.deviance + _NOISE_COST:
         model = exact.model
     if len(survey.data) > len(likelihood.sample):  # the blocks may have missed the repeats that disagree
-        model = replace(model, ratio=max(model.ratio, survey.least_noise_square / square))
-    return model, float(np.sqrt(model.ratio * square))
+        model = replace(model, ratio=max(model.ratio, survey.least_noise_square / noisy.square))
+    return model, float(np.sqrt(model.ratio * noisy.square))

@@ -31,7 +31,7 @@ DIFFERENCE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A kernel as the user would give it, a matrix of anisotropy, and λ as a multiple of the noise's pattern."""
+    """A kernel as the user would give it, a matrix of anisotropy, and λ over the noise's pattern."""
 
     kernel: Kernel
     stretch: Floats | None
@@ -43,8 +43,8 @@ class Score:
     model: Model
     #: -2 log likelihood, up to a constant.
     deviance: float
-    #: (c,): the squared amplitude of each column.
-    squares: Floats
+    #: The squared amplitude.
+    square: float
     matrices: list[Floats]
     factors: list[Restricted]
     coefficients: list[Floats]
@@ -98,8 +98,8 @@ class Survey:
 class Likelihood:
     """Of data whose `smoothing` is the pattern of the noise, with options that leave nothing open.
 
-    If the data have `noise`, the pattern is its square and fixes the amplitude; otherwise each column takes
-    the amplitude that suits it best.
+    If the data have `noise`, the pattern is its square and fixes the amplitude; otherwise the amplitude
+    is the likeliest. Columns share it, so that a smooth one cannot force a flat kernel on a noisy one.
     """
 
     def __init__(self, survey: Survey, count: int, options: Options, least_degree: int) -> None:
@@ -121,11 +121,11 @@ class Likelihood:
             start += len(first)
         self.observed = Functionals.concatenate(parts)
         self.freedom = sum(len(block.basis) - block.basis.shape[1] for block in self.blocks)
-        self.live = np.any([block.values.any(axis=0) for block in self.blocks], axis=0)
+        self.columns = data.values.shape[1]
+        #: Of what the drift leaves of the values.
+        self.mean_square = float(np.mean(np.vstack([block.values for block in self.blocks]) ** 2))
         # Blocks that overlap, and columns that are alike, hold less evidence than independent ones would.
-        self.weight = len(self.sample) / len(used) / np.sqrt(max(1, self.live.sum()))
-        frame = self.space.frame
-        self.spacing = typical_spacing(frame(data.observed.locations[groups[0]]), frame.own_dimension)
+        self.weight = len(self.sample) / len(used) / np.sqrt(self.columns)
         self._placed = lru_cache(8)(self._place)
 
     def _place(self, stretch: bytes | None) -> list[Functionals]:
@@ -138,6 +138,12 @@ class Likelihood:
         working = self.observed.mapped(frame)
         return [working[block.rows] for block in self.blocks]
 
+    def lengths(self, stretch: Floats | None) -> tuple[float, float]:
+        """The spacing and the extent of the observations, as a kernel sees them."""
+        placed = self._placed(None if stretch is None else stretch.tobytes())
+        extent = np.linalg.norm(np.ptp(np.vstack([block.locations for block in placed]), axis=0))
+        return typical_spacing(placed[0].locations, self.space.frame.own_dimension), float(extent or 1)
+
     def matrices(self, model: Model) -> list[Floats]:
         """The covariance of each block, up to the squared amplitude."""
         kernel = self.space.with_kernel(model.kernel, model.stretch is None).working_kernel
@@ -147,23 +153,25 @@ class Likelihood:
             matrix.flat[:: len(matrix) + 1] += model.ratio * block.pattern
         return matrices
 
-    def unit(self, kernel: Kernel) -> float:
-        """The ratio at which the noise is as large as what the kernel adds to the drift across the map."""
+    def units(self, kernel: Kernel) -> tuple[float, float]:
+        """The ratio at which the noise is as large as the kernel's signal, and one to start a search from."""
         observed, block = self._placed(None)[-1], self.blocks[-1]
         matrix = gram(self.space.with_kernel(kernel).working_kernel, observed, observed)
-        signal = abs(np.trace(matrix) - np.vdot(block.basis, matrix @ block.basis)) if self.freedom else 1.0
-        return float((signal or 1.0) / (block.pattern.sum() or 1.0))
+        trace = abs(np.trace(matrix) - np.vdot(block.basis, matrix @ block.basis)) if self.freedom else 0
+        signal = float(trace or 1) / len(matrix)
+        even = signal / float(block.pattern.mean() or max(b.pattern.max() for b in self.blocks) or 1)
+        return even, signal / self.mean_square if self.noise_is_known and self.mean_square else even
 
     def __call__(self, model: Model) -> Score:
         matrices = self.matrices(model)
         factors = [Restricted.of(m, block.basis) for m, block in zip(matrices, self.blocks, strict=True)]
-        values = [block.values[:, self.live] for block in self.blocks]
-        coefficients = [factor.solve(v) for factor, v in zip(factors, values, strict=True)]
-        energy = np.sum([np.sum(c * v, axis=0) for c, v in zip(coefficients, values, strict=True)], axis=0)
-        squares = np.full(len(energy), 1 / model.ratio) if self.noise_is_known else energy / self.freedom
-        deviance = np.sum(energy / squares + self.freedom * np.log(squares))
-        deviance += len(energy) * sum(factor.log_determinant for factor in factors)
-        return Score(model, self.weight * float(deviance), squares, matrices, factors, coefficients)
+        coefficients = [f.solve(block.values) for f, block in zip(factors, self.blocks, strict=True)]
+        energy = sum(np.vdot(c, block.values) for c, block in zip(coefficients, self.blocks, strict=True))
+        count = self.freedom * self.columns
+        square = float(1 / model.ratio if self.noise_is_known else energy / count)
+        deviance = energy / square + count * np.log(square)
+        deviance += self.columns * sum(factor.log_determinant for factor in factors)
+        return Score(model, self.weight * float(deviance), square, matrices, factors, coefficients)
 
     def finest_variances(self, model: Model) -> Floats:
         """P² + λ of the observations in the finest blocks, each given all the others."""
@@ -176,7 +184,7 @@ class Likelihood:
         See Gilmour, Thompson and Cullis, *Average Information REML*.
         """
         count, inverses = len(nearby), [factor.inverse() for factor in score.factors]
-        coefficients = [c / np.sqrt(score.squares) for c in score.coefficients]
+        coefficients = [c / np.sqrt(score.square) for c in score.coefficients]
         traces, images = np.zeros(count), [np.empty((count, *c.shape)) for c in coefficients]
         for axis, model in enumerate(nearby):
             for b, change in enumerate(self.matrices(model)):
@@ -185,13 +193,13 @@ class Likelihood:
                 change -= score.matrices[b]
                 traces[axis] += np.vdot(inverses[b], change) / DIFFERENCE
                 images[b][axis] = change @ coefficients[b] / DIFFERENCE
-        gains, information = np.zeros((count, len(score.squares))), np.zeros((count, count))
+        gains, information = np.zeros(count), np.zeros((count, count))
         for inverse, image, c in zip(inverses, images, coefficients, strict=True):
-            gains += (image * c).sum(axis=1)
+            gains += (image * c).sum(axis=(1, 2))
             information += image.reshape(count, -1) @ (inverse @ image).reshape(count, -1).T
         if not self.noise_is_known:
-            information -= gains @ gains.T / self.freedom
-        return self.weight * (len(score.squares) * traces - gains.sum(axis=1)), self.weight * information
+            information -= np.outer(gains, gains) / (self.freedom * self.columns)
+        return self.weight * (self.columns * traces - gains), self.weight * information
 
 
 def _groups(blocks: Blocks, count: int) -> list[Ints]:

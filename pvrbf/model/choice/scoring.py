@@ -26,7 +26,7 @@ class Optimum:
     model: Model
     #: The deviance with the priors' penalty.
     cost: float
-    squares: Floats
+    square: float
 
 
 def maximise(
@@ -65,7 +65,7 @@ def maximise(
         gain, (cost, point, score) = cost - trial[0], trial
         if gain < 0.05 or cost - 5 * gain > rival:
             break
-    return Optimum(point, score.model, cost, score.squares)
+    return Optimum(point, score.model, cost, score.square)
 
 
 def _step(gradient: Floats, information: Floats, stride: Floats, reach: float) -> Floats:

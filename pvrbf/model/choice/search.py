@@ -8,6 +8,7 @@ smoothness is charged for, anisotropy is shrunk, and candidates that come close 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -71,14 +72,22 @@ class Search:
     ratio: float
     free_ratio: bool
     stretches: Stretches | None
+    #: The stretch that counts as isotropy.
+    base: Floats | None = None
 
     def __call__(self, listed: Sequence[Family], most: int) -> Model:
         """The average of the `most` best candidates, as far as they come close."""
-        candidates: list[Candidate] = []
-        for family in listed:
-            least = min((candidate.cost for candidate in candidates), default=math.inf)
+        candidates = [self._fit(listed[0], self._starts(listed[0], []), None, math.inf)]
+        if self.stretches and self.base is None:
+            even = replace(self, base=self.stretches.evening(self.likelihood.sample.observed.locations))
+            if even.base is not None:
+                rival = even._fit(listed[0], even._starts(listed[0], []), None, math.inf)
+                if rival.cost + _STRETCH_COST * len(self.stretches) < candidates[0].cost:
+                    return even(listed, most)
+        for family in listed[1:]:
+            least = min(candidate.cost for candidate in candidates)
             # Once smoothness has clearly begun to hurt, more of it will not help.
-            close = not candidates or candidates[-1].cost < least + 2 * _OUT_OF_REACH
+            close = candidates[-1].cost < least + 2 * _OUT_OF_REACH
             if close or family.kernels[1:] or family.handicap == candidates[-1].family.handicap:
                 candidates.append(self._fit(family, self._starts(family, candidates), None, least))
         candidates.sort(key=lambda candidate: candidate.cost)
@@ -107,12 +116,21 @@ class Search:
             parameters += [Parameter(0, 3, -14, 14)] * (len(family.kernels) - 1)
         return parameters
 
+    @cached_property
+    def _lengths(self) -> tuple[float, float, float]:
+        """The spacing and the extent under the base stretch, and the factor that scaled its matrix."""
+        matrix, factor = (
+            self.stretches(self.base) if self.stretches and self.base is not None else (None, 1.0)
+        )
+        return *self.likelihood.lengths(matrix), factor
+
     @property
     def _log_spacing(self) -> float:
-        return math.log(self.likelihood.spacing / self.likelihood.space.frame.extent)
+        return math.log(self._lengths[0] / self._lengths[1])
 
     def _starts(self, family: Family, earlier: Sequence[Candidate]) -> list[Floats]:
         short, long = self._log_spacing + 1, -1.5
+        starts: list[list[float]]
         if family.longest is None:
             starts = [[log_ratio] for log_ratio in range(0, -30, -4)] if self.free_ratio else [[0]]
         elif family.kernels[1:]:
@@ -128,9 +146,12 @@ class Search:
 
     def _model(self, family: Family, point: Floats, amounts: Floats | None) -> Model:
         frame, kernels = self.likelihood.space.frame, family.kernels
+        if self.base is not None:
+            amounts = self.base if amounts is None else self.base + amounts
         matrix, factor = self.stretches(amounts) if self.stretches and amounts is not None else (None, 1.0)
         if family.longest is not None:
-            lengths = frame.extent * factor * np.exp(point[self.free_ratio :][: len(kernels)])
+            _, extent, base_factor = self._lengths
+            lengths = extent * factor / base_factor * np.exp(point[self.free_ratio :][: len(kernels)])
             pairs = zip(kernels, lengths.tolist(), strict=True)
             kernels = tuple(kernel.with_scale(frame.domain.length(length)) for kernel, length in pairs)
         kernel = kernels[0]
@@ -149,7 +170,7 @@ class Search:
         return Candidate(family, optimum)
 
     def _stretch(self, best: Candidate) -> tuple[Floats, Candidate] | None:
-        """The anisotropy, shrunk by the share of its gain that chance would give, and the candidate with it."""
+        """The anisotropy, shrunk by the share of its gain that is due to chance, and the new candidate."""
         if not self.stretches:
             return None
         family, own, count = best.family, len(best.optimum.point), len(self.stretches)
@@ -172,8 +193,7 @@ def _average(candidates: Sequence[Candidate]) -> Model:
     shares, models = [], []
     for candidate in candidates:
         if (chance := math.exp((candidates[0].cost - candidate.cost) / (2 * _TEMPERATURE))) > 0.15:
-            sizes = candidate.optimum.squares / candidates[0].optimum.squares
-            shares.append(chance * float(np.mean(sizes)))
+            shares.append(chance * candidate.optimum.square)
             models.append(candidate.optimum.model)
     if len(models) == 1:
         return models[0]

@@ -1,4 +1,4 @@
-"""Smooth data ask for kernels so flat that rounding defeats the solver. Here a choice is held back from that."""
+"""Smooth data ask for kernels so flat that rounding defeats the solver. Here a choice is held back."""
 
 from dataclasses import dataclass, replace
 

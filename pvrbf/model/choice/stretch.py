@@ -37,6 +37,15 @@ class Stretches:
             generators += [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
         return cls(span, np.reshape(generators, (-1, size, size)), along_axes)
 
+    def evening(self, points: Floats) -> Floats | None:
+        """The amounts that make the axes equally long, if they differ so much that their units may."""
+        if points.shape[1] != len(self.span) or not len(self):
+            return None
+        lengths = np.log(np.ptp(points @ self.span, axis=0) + 1e-300)
+        if not math.log(10) < np.ptp(lengths) < math.log(1e12):
+            return None
+        return -np.einsum("kii,i->k", self.generators, lengths) / 2
+
     def __len__(self) -> int:
         return len(self.generators)
 
