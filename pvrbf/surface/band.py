@@ -80,7 +80,7 @@ def find_band(field: Field, lattice: Lattice, seeds: Floats, *, search: bool, di
         check_memory(
             max(len(band.cells), 1) * float((grid.step / lattice.step).max()) ** 2 * _BYTES_PER_CELL,
             f"A surface with a spacing of {lattice.step.max():.3g}",
-            f"Pass a larger spacing, in the units of the coordinates, which span {grid.step @ grid.shape / 3:.3g}.",
+            f"Pass a larger spacing: the coordinates span about {grid.step @ grid.shape / 3:.3g}.",
         )
         guess = _crossed_children(band, factors.pop())
 

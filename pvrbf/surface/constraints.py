@@ -102,7 +102,7 @@ def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats
         smooth = smooth[one_per_cell(bases[smooth], 1.5 * depth)]
         for side in 1, -1:
             probes = bases[smooth] + side * depth * unit(means[smooth])
-            distances, nearest = tree.query(probes, 6)
+            distances, nearest = tree.query(probes, min(24, tree.n))
             # A probe that has passed through a thin part finds the far face's normals nearest.
             same_face = (dot(cloud.normals[nearest], means[smooth, None]) > 0.3).all(axis=1)
             free = same_face & (distances[:, 0] > 0.9 * depth)

@@ -8,7 +8,7 @@ import numpy as np
 from pvrbf.model.fitting import fit
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Ints
 from pvrbf.runtime.threads import running
 from pvrbf.surface.clouds import Cloud, clean
 from pvrbf.surface.constraints import constraints

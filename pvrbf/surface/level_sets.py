@@ -105,7 +105,7 @@ def level_set(
 def attach_error(mesh: pv.PolyData, model: Interpolant, dimension: int = 3) -> None:
     """To first order, an error in the function moves its level set by that error over the slope."""
     points = np.asarray(mesh.points)[:, :dimension]
-    power, std = model.errors(points)
+    power, std = model._mapped(lambda fit: fit.planned_for(len(points))).errors(points)
     slope = np.linalg.norm(model.gradient(points).reshape(points.shape), axis=1)
     mesh.point_data.set_array(power, "rbf_power")
     # Where the function is flat, the first order says no more than that the surface could be anywhere.

@@ -39,7 +39,7 @@ def measure_texture(points: Floats, noise: float | None = None) -> Texture:
     distances, members = KDTree(points, balanced_tree=False).query(centres, size)
     radius = distances[:, -1]
     offsets = (points[members] - centres[:, None]) / radius[:, None, None]
-    spreads, frames = principal_frames(offsets[:, : size // 2])
+    spreads = principal_frames(offsets[:, : size // 2])[0]
     breadth = float(np.quantile(spreads[:, 1] / spreads[:, 2], 0.25))
     w, u, v = np.moveaxis(offsets @ principal_frames(offsets)[1], -1, 0)
     contrasts = np.linalg.qr(quadratic_terms(u, v), mode="complete").Q[..., 6:]

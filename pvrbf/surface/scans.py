@@ -106,8 +106,8 @@ def _directions(source: Samples, normals: NormalsOption, names: tuple[str, ...])
         return _face_normals(source.dataset)[slice(None) if source.rows is None else source.rows]
     if given.shape != shape or given.dtype.kind not in "iuf":
         raise ValueError(
-            f"normals must be numbers of shape {shape}, one vector for each point; got {given.dtype} of shape "
-            f"{given.shape}. Pass normals=False to have them estimated."
+            f"normals must be numbers of shape {shape}, one vector for each point; got {given.dtype} of "
+            f"shape {given.shape}. Pass normals=False to have them estimated."
         )
     directions = unit(np.asarray(given, float))
     if void := np.count_nonzero(~directions.any(axis=1)):
