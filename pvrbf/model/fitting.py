@@ -25,6 +25,7 @@ from pvrbf.model.recovery import Recovery
 from pvrbf.model.scheme import Scheme
 from pvrbf.model.sets import OnSet
 from pvrbf.model.transfinite import transfinite_fit
+from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import running
 
@@ -130,9 +131,10 @@ def fit_sets(
 def _integrated(rows: Sequence[Rows], sets: Sequence[SetValues], options: Options) -> tuple[Data, Layout]:
     """The sets as quadrature points, whose weights make the sum of squares an integral."""
     centres: Any = options.centres
-    count = _PIECES_PER_CENTRE * (centres if isinstance(centres, Integral) else np.size(centres))
+    count = _PIECES_PER_CENTRE * (int(centres) if isinstance(centres, Integral) else int(np.size(centres)))
     check_memory(3000.0 * count, "the quadrature for so many centres", "Use fewer.")
-    parts, sizes = list(rows), [np.ones(len(each.values)) for each in rows]
+    parts = list(rows)
+    sizes: list[Floats] = [np.ones(len(each.values)) for each in rows]
     for each in sets:
         for group in evened(each.pieces(), max(count, _FIRST_PIECES))[0]:
             points, values, weights = group.quadrature(_REGION_ORDER)
