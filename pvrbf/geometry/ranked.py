@@ -11,9 +11,11 @@ import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
+from pvrbf.runtime.lanes import element
 from pvrbf.runtime.threads import parallel, spans
 
-_LEAF = 24
+_LEAF = 40
+_BEGUN = 0.3
 
 
 class _Tree(NamedTuple):
@@ -83,18 +85,20 @@ def spatial_order(points: Floats) -> Ints:
 
 @inline
 def _to_box(boxes: Floats, node: int, queries: Floats, query: int) -> float:
-    square = 0.0
-    for a in range(queries.shape[1]):
-        gap = max(boxes[node, 0, a] - queries[query, a], queries[query, a] - boxes[node, 1, a], 0.0)
+    dimension, square = queries.shape[1], 0.0
+    for a in range(dimension):
+        x, low = element(queries, query * dimension + a), 2 * node * dimension + a
+        gap = max(element(boxes, low) - x, x - element(boxes, low + dimension), 0.0)
         square += gap * gap
     return square
 
 
 @inline
 def _to_point(points: Floats, point: int, queries: Floats, query: int) -> float:
-    square = 0.0
-    for a in range(queries.shape[1]):
-        square += (points[point, a] - queries[query, a]) ** 2
+    dimension, square = queries.shape[1], 0.0
+    for a in range(dimension):
+        gap = element(points, point * dimension + a) - element(queries, query * dimension + a)
+        square += gap * gap
     return square
 
 
@@ -113,7 +117,8 @@ def _cover(tree: _Tree, point: int, square_radius: float, gaps: Floats, stack: I
             size += 2
         else:
             for i in range(ranges[node, 0], ranges[node, 1]):
-                gaps[i] = min(gaps[i], _to_point(points, i, points, point))
+                square, gap = _to_point(points, i, points, point), gaps[np.uint64(i)]
+                gaps[np.uint64(i)] = square if square < gap else gap
 
 
 @jit
@@ -121,7 +126,7 @@ def _thin(tree: _Tree, square_radius: float, gaps: Floats, ranks: Ints, count: i
     """Rank the points of a span that are at least the radius from all ranked ones. Returns the new count."""
     stack = np.empty(128, np.int64)
     for point in range(span[0], span[1]):
-        if ranks[point] < 0 and gaps[point] >= square_radius:
+        if ranks[point] < 0 and not gaps[point] < square_radius:  # NaN: taken in any case
             ranks[point], count = count, count + 1
             _cover(tree, point, square_radius, gaps, stack)
     return count
@@ -146,42 +151,48 @@ def _sort_leaves(tree: _Tree, ranks: Ints, lowest: Ints) -> None:
 
 @jit
 def _nearest(tree: _Tree, ranks: Ints, lowest: Ints, queries: Floats, limits: Ints, out: Ints) -> None:
-    """out[q] (k,) gets the ranks below limits[q] that are nearest to queries[q], nearest first; then -1."""
+    """out[q] (k,) gets the ranks below limits[q] that are nearest to queries[q], nearest first; then -1.
+
+    Consecutive queries are alike, so each first tries a radius a little wider than the last one needed.
+    """
     points, ranges, boxes = tree
-    k = out.shape[1]
+    k, guess, query = out.shape[1], np.inf, 0
     best, stack, bounds = np.empty(k), np.empty(128, np.int64), np.empty(128)
-    for query in range(len(queries)):
-        limit, found, worst = limits[query], 0, np.inf
+    while query < len(queries):
+        limit, found, worst = limits[query], 0, guess
         stack[0], bounds[0], size = 1, 0.0, 1
         while size:
             size -= 1
-            node = stack[size]
-            if bounds[size] >= worst or lowest[node] >= limit:
-                continue
-            if 2 * node < len(ranges):
+            node, bound = stack[np.uint64(size)], bounds[np.uint64(size)]
+            while bound < worst and lowest[np.uint64(node)] < limit and 2 * node < len(ranges):
                 left, right = (
                     _to_box(boxes, 2 * node, queries, query),
                     _to_box(boxes, 2 * node + 1, queries, query),
                 )
-                nearer = 2 * node + (right < left)
-                stack[size], bounds[size] = nearer ^ 1, max(left, right)
-                stack[size + 1], bounds[size + 1] = nearer, min(left, right)
-                size += 2
+                node, bound = 2 * node + (right < left), min(left, right)
+                stack[np.uint64(size)], bounds[np.uint64(size)] = node ^ 1, max(left, right)
+                size += max(left, right) < worst
+            if bound >= worst or 2 * node < len(ranges):
                 continue
             for i in range(ranges[node, 0], ranges[node, 1]):
-                if ranks[i] >= limit:
+                if ranks[np.uint64(i)] >= limit:
                     break
                 square = _to_point(points, i, queries, query)
                 if square < worst:
                     at = min(found, k - 1)
-                    while at and best[at - 1] > square:
-                        best[at], out[query, at] = best[at - 1], out[query, at - 1]
+                    while at and element(best, at - 1) > square:
+                        to, source = np.uint64(at), np.uint64(at - 1)
+                        best[to], out[np.uint64(query), to] = best[source], out[np.uint64(query), source]
                         at -= 1
                     best[at], out[query, at] = square, ranks[i]
                     found += 1
-                    worst = best[k - 1] if found >= k else np.inf
+                    worst = best[k - 1] if found >= k else worst
+        if found < k and guess < np.inf:
+            guess = np.inf
+            continue
         for at in range(found, k):
             out[query, at] = -1
+        guess, query = worst * (1 + 3 / np.sqrt(k)), query + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,8 +210,12 @@ class RankedPoints:
     _lowest: Ints
 
     @classmethod
-    def of(cls, points: Floats, first: Ints | None = None) -> "RankedPoints":
-        """Rank finite points (n, d), beginning with the indices `first`."""
+    def of(cls, points: Floats, first: Ints | None = None, strict: bool = True) -> "RankedPoints":
+        """Rank finite points (n, d), beginning with the indices `first`.
+
+        Unless `strict`, a leaf of the tree that is well under way gives all its other points to the next
+        pass. That spares the last passes, whose few points are too far apart to share their neighbours.
+        """
         tree, spatial = _build(points)
         position = np.empty_like(spatial)
         position[spatial] = np.arange(len(points))
@@ -212,6 +227,10 @@ class RankedPoints:
             count = _thin(tree, square, gaps, ranks, count, np.array([point, point + 1]))
         while count < len(points):
             square = min(square / 2, np.max(gaps, where=ranks < 0, initial=0))
+            if not strict:
+                starts, stops = tree.ranges[len(tree.ranges) // 2 :].T
+                begun = np.add.reduceat(ranks >= 0, starts, dtype=np.int32) > _BEGUN * (stops - starts)
+                gaps[np.repeat(begun, stops - starts)] = np.nan
             for span in spans(len(points), 500_000):
                 count = _thin(tree, square, gaps, ranks, count, np.array([span.start, span.stop]))
             levels.append(count)

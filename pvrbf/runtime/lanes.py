@@ -86,6 +86,12 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def element(_: Any, array: Any, offset: Any) -> Any:
+    """One element, without the test for a negative index."""
+    return array.dtype(array, types.intp), lambda *call: call[1].load(_address(*call))
+
+
+@intrinsic
 def repeat(_: Any, array: Any, offset: Any) -> Any:
     """One element, in every lane."""
 

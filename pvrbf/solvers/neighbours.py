@@ -24,7 +24,7 @@ class LocalVariances:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.ranked = RankedPoints.of(system.observed.locations, system.anchors)
+        self.ranked = RankedPoints.of(system.observed.locations, system.anchors, strict=False)
         count = (20 if system.observed.locations.shape[1] < 3 else 30) + len(system.anchors)
         scales = range(1, 1 + max(1, int(math.log(1 + len(system) / count, 4))))
         self.reach = Reach(count, 5 * count, count // 2, tuple(4**scale for scale in scales))

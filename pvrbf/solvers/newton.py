@@ -30,7 +30,7 @@ def newton_patches(system: System, neighbours: int) -> list[Patches]:
         f"a fit of {len(system):,} points",
         "Thin the points, or grid them in tiles.",
     )
-    ranked = RankedPoints.of(points, system.anchors)
+    ranked = RankedPoints.of(points, system.anchors, strict=False)
     coarse = min(len(system), _COARSE + q)
 
     def patches(span: slice) -> Patches:
@@ -50,19 +50,22 @@ class NewtonFactor:
     """An approximate `Inverse`, in memory and time that are linear in the observations."""
 
     def __init__(self, system: System, patches: list[Patches]) -> None:
-        def factorise(part: Patches) -> Columns:
-            batches = [cardinal_columns(batch) for batch in part.batches(system, system.anchors)]
-            return Columns(*map(np.concatenate, zip(*batches, strict=True)))
+        def factorise(part: Patches) -> list[Columns]:
+            return [cardinal_columns(batch) for batch in part.batches(system, system.anchors)]
 
-        self.columns = parallel(factorise, patches, "Preconditioning")
-        self.total_precision = sum(float(columns.precisions.sum()) for columns in self.columns) or 1.0
-        self.log_determinant = -sum(float(np.log(c.precisions[c.precisions > 0]).sum()) for c in self.columns)
+        self.parts = parallel(factorise, patches, "Preconditioning")
+        precisions = np.concatenate([columns.precisions for part in self.parts for columns in part])
+        self.total_precision = float(precisions.sum()) or 1.0
+        self.log_determinant = -float(np.log(precisions[precisions > 0]).sum())
 
     def __call__(self, values: Floats) -> Floats:
         values = np.require(values, float, "CW")
-        return accumulate(
-            lambda columns, out: add_projections(columns, values, out), self.columns, values.shape
-        )
+
+        def add(part: list[Columns], out: Floats) -> None:
+            for columns in part:
+                add_projections(columns, values, out)
+
+        return accumulate(add, self.parts, values.shape)
 
 
 def preconditioner(system: System, widen: float = 1.0) -> NewtonFactor:
