@@ -10,6 +10,10 @@ import pvrbf
 from tests.gridding.fields import table
 
 
+# Even without a dashboard the scheduler serves HTTP, by default on a port that another cluster may hold.
+NO_DASHBOARD = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+
+
 class Fatal:
     """A drift that ends the worker that calls it for the third set of points, as a failing machine would."""
 
@@ -32,7 +36,7 @@ def test_a_cluster_gives_the_same_grid_although_a_worker_is_lost(tmp_path):
     )
     expected = pvrbf.grid(source, **options)
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **NO_DASHBOARD) as cluster,
         Client(cluster),
     ):
         pvrbf.grid(source, chunks=10, **options).to_zarr(tmp_path / "grid.zarr", zarr_format=2)

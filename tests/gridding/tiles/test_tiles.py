@@ -1,4 +1,3 @@
-
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
