@@ -80,10 +80,17 @@ def main() -> None:
     for case in CASES:
         we, they = results[case] = measure(ours, *case), measure(peer, *case)
         kernel, dimension, count, layout = case
+        times = we.seconds, they.seconds, they.seconds / we.seconds
         row(
-            f"{kernel}, {dimension}-D", f"{count:,}", layout, we.seconds, they.seconds, they.seconds / we.seconds,
-            we.gigabytes, they.gigabytes, we.result, they.result,
-        )  # fmt: skip
+            f"{kernel}, {dimension}-D",
+            f"{count:,}",
+            layout,
+            *times,
+            we.gigabytes,
+            they.gigabytes,
+            we.result,
+            they.result,
+        )
     plot(results)
     header("Power function and standard error: 1,000,000 points, 1,000,000 targets", ["dimension", "s"])
     for dimension in (2, 3):

@@ -83,7 +83,8 @@ class Sphere(Euclidean):
             )
         elif len(radii := np.linalg.norm(points, axis=1)) and radii.min() <= 0.8 * radii.max():
             raise ValueError(
-                f"these 3-D points are {radii.min():g} to {radii.max():g} from the origin, so not on a sphere "
+                f"these 3-D points are {radii.min():g} to {radii.max():g} from the origin, so "
+                "not on a sphere "
                 "around it. Subtract the sphere's centre, or give longitude and latitude alone."
             )
 

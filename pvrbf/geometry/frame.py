@@ -32,13 +32,13 @@ class Frame:
         embedded = domain.embed(points)
         centre = embedded.mean(axis=0)
         centred = embedded - centre
-        basis = np.eye(embedded.shape[1])
+        basis: Floats = np.eye(embedded.shape[1])
         if flat_within is not None and type(domain) is Euclidean:
             basis = _spanned(centred, flat_within)
         if anisotropy is not None:
             metric = embedded_metric(domain, anisotropy, points.shape[1], centre)
             flattened = basis.shape[0] > basis.shape[1]
-            basis = basis @ np.linalg.qr(metric @ basis, mode="r").T if flattened else metric.T
+            basis = basis @ np.linalg.qr(metric @ basis).R.T if flattened else metric.T
         if not basis.shape[1]:
             basis = np.zeros((len(basis), 1))
         extent = float(np.linalg.norm(np.ptp(basis.T @ centred.T, axis=1)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvrbf.geometry.domains import Euclidean
 from pvrbf.geometry.frame import Frame
-from pvrbf.runtime.arrays import Bools, Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
 
 Axes = tuple[int, ...]
 
@@ -117,11 +117,11 @@ class Functionals:
 
     def finite(self) -> Bools:
         """Which have finite points and weights."""
-        finite = np.isfinite(self.locations).all(axis=1)
+        finite = finite_rows(self.locations)
         if self.atoms:
-            finite[
-                self.atoms.owners[~(np.isfinite(self.atoms.points).all(1) & np.isfinite(self.atoms.weights))]
-            ] = False
+            finite[self.atoms.owners[~(finite_rows(self.atoms.points) & np.isfinite(self.atoms.weights))]] = (
+                False
+            )
         return finite
 
     def __getitem__(self, index: Ints | Bools | slice) -> "Functionals":

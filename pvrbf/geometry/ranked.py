@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Floats, Ints, for_loops
 from pvrbf.runtime.compiler import inline, jit
 from pvrbf.runtime.lanes import element
 from pvrbf.runtime.threads import parallel, spans
@@ -244,5 +244,5 @@ class RankedPoints:
         """For each query the `count` nearest ranks below its limit, padded with -1: (m, count)."""
         out = np.empty((len(queries), count), np.int32)
         each = np.array(np.broadcast_to(limits, len(queries)), np.int64)
-        _nearest(self._tree, self._ranks, self._lowest, np.require(queries, float, "CW"), each, out)
+        _nearest(self._tree, self._ranks, self._lowest, for_loops(queries), each, out)
         return out

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pvrbf.kernels._loops import fill_matrix
 from pvrbf.kernels._terms import Term, assemble
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, for_loops
 
 Axes = tuple[int, ...]
 
@@ -124,7 +124,7 @@ def program(kernel: Kernel, axes: Axes = ()) -> Floats:
 
 def _radial_matrix(kernel: Kernel, x: Floats, y: Floats, axes: Axes) -> Floats:
     out = np.empty((len(x), len(y)))
-    fill_matrix(program(kernel, axes), np.require(x, float, "CW"), np.require(y, float, "CW"), out)
+    fill_matrix(program(kernel, axes), for_loops(x), for_loops(y), out)
     return out
 
 

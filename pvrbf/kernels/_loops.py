@@ -13,12 +13,12 @@ from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit, leaf
 from pvrbf.runtime.lanes import (
     WIDTH,
-    scratch,
     exp,
     load,
     log,
     padded,
     repeat,
+    scratch,
     splat,
     sqrt,
     store,
@@ -82,7 +82,7 @@ def _term(program: Floats, at: int, s: Floats, work: Floats, count: int) -> None
     elif family == GAUSSIAN:
         for i in range(0, count, WIDTH):
             store(s, i, weight * exp(-unit * load(s, i)))
-    elif family == DECAY or family == COMPACT:
+    elif family in (DECAY, COMPACT):
         rest = exponent if family == COMPACT else 0.0
         for i in range(0, count, WIDTH):
             r, value = sqrt(unit * load(s, i)), repeat(program, last)
@@ -106,7 +106,7 @@ def _term(program: Floats, at: int, s: Floats, work: Floats, count: int) -> None
     else:  # piecewise polynomials, after the value at zero; the leading bits of the argument name the piece
         shift, pieces = int(exponent), (last - first) // TABLE_TERMS
         for i in range(count):
-            bits = np.float64(unit * s[i]).view(np.int64)
+            bits = int(np.float64(unit * s[i]).view(np.int64))
             piece = first + 1 + min(max((bits >> shift) - lowest, 0), pieces - 1) * TABLE_TERMS
             t, total = (bits & ((1 << shift) - 1)) * (2.0 / (1 << shift)) - 1.0, 0.0
             for k in range(TABLE_TERMS):

@@ -68,7 +68,8 @@ def _conflicts(data: Data, scheme: Scheme, allowed: Floats) -> None:
         differ = (np.abs(scheme.deviations(data.values)) > allowed).any(axis=1)
         if differ.any():
             warn(
-                f"{len(np.unique(scheme.slots[differ])):,} positions are repeated with different values; each "
+                f"{len(np.unique(scheme.slots[differ])):,} positions are repeated with "
+                "different values; each "
                 "takes their mean. With smoothing or noise they are kept apart."
             )
 
@@ -97,7 +98,8 @@ def _spikes(fit: Recovery) -> None:
         spacing = _spacing(fit.scheme)
         if kernel.profile(spacing / 2) < 0.05 * kernel.profile(0.0):
             warn(
-                f"scale={fit.report.scale:g} is small for the points' spacing of about {spacing:.3g}: the fit is "
+                f"scale={fit.report.scale:g} is small for the points' spacing of about "
+                f"{spacing:.3g}: the fit is "
                 "spikes on a flat floor. Use a scale of a few spacings, or leave it out.",
                 AccuracyWarning,
             )
@@ -112,6 +114,8 @@ def _overshoot(fit: Recovery) -> None:
         or fit.space.drift.functions
         or fit.data.tabulated is not None
     ):
+        return
+    if fit.report.degree < 0:  # without a constant the fit sags towards zero, as was asked for
         return
     places, values = system.observed.locations, fit.data.values
     sizes = np.abs(expansion.coefficients / expansion.tolerance).max(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,9 @@ class Data:
         return len(self.observed)
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Data":
-        arrays = {name: array[rows] for name in _PER_ROW if (array := getattr(self, name)) is not None}
+        arrays: dict[str, Any] = {
+            name: array[rows] for name in _PER_ROW if (array := getattr(self, name)) is not None
+        }
         return replace(self, observed=self.observed[rows], **arrays)
 
     def joined(self, other: "Data") -> "Data":
@@ -86,7 +89,8 @@ class Data:
             usable &= np.bincount(atoms.owners, minlength=len(self)) > 0
         if not usable.all():
             warn(
-                f"{np.count_nonzero(~usable):,} of {len(self):,} points have NaN or infinite coordinates, or no direction, and are left out."
+                f"{np.count_nonzero(~usable):,} of {len(self):,} points have NaN or infinite "
+                "coordinates, or no direction, and are left out."
             )
         return usable
 
@@ -113,12 +117,13 @@ class Data:
                 else ""
             )
             warn(
-                f"{np.count_nonzero(gaps.any(axis=1)):,} of {len(self):,} points have NaN, infinite or masked "
+                f"{np.count_nonzero(gaps.any(axis=1)):,} of {len(self):,} points have NaN, "
+                "infinite or masked "
                 f"values{where}; each is left out of those fields only."
             )
         patterns: dict[bytes, list[int]] = {}
         for column in np.flatnonzero(present.any(axis=0) | allow_empty):
-            patterns.setdefault(np.packbits(present[:, column]).tobytes(), []).append(column)
+            patterns.setdefault(np.packbits(present[:, column]).tobytes(), []).append(int(column))
         for columns in patterns.values():
             yield np.flatnonzero(present[:, columns[0]]), np.array(columns)
 

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.space import Query, Space
 from pvrbf.runtime.arrays import Floats, Ints

@@ -148,8 +148,10 @@ class Interpolant:
         old = self._parts[0].fit.data
         if not isinstance(points, Observation):
             array, shape = self._as_points(points)
-            values = np.ma.reshape(np.ma.asanyarray(values), (len(array), *np.shape(values)[len(shape) :]))  # type: ignore[arg-type]
-            points = Values(array, values)
+            numbers = as_numbers(values, "values", allow_complex=True)
+            if numbers.shape[: len(shape)] == shape:
+                numbers = numbers.reshape(len(array), *numbers.shape[len(shape) :])
+            points = Values(array, numbers)
         name, own, given = (
             ("smoothing", old.smoothing, smoothing) if old.noise is None else ("noise", old.noise, noise)
         )
@@ -167,7 +169,8 @@ class Interpolant:
         more, layout = Data.of([replace(rows, layout=rows.layout or self._layout)], options)
         if layout != self._layout or more.observed.locations.shape[1] != old.observed.locations.shape[1]:
             raise ValueError(
-                f"the new points and values must be shaped like the model's: values {self._layout.shape} at each."
+                "the new points and values must be shaped like the model's: values "
+                f"{self._layout.shape} at each."
             )
         if (more.tabulated is None) != (old.tabulated is None):
             raise ValueError(
@@ -234,7 +237,7 @@ class Interpolant:
     def _evaluate(
         self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0
     ) -> tuple[Floats, Callable[[Any], Any]]:
-        """A table (m, width + extra), and what shapes its rows. The extra columns come from the first part."""
+        """A table (m, width + extra), and what shapes its rows. Extra columns are the first part's."""
         if isinstance(where, Observation):
             frame = self._parts[0].fit.space.frame
             asked, shaped = where.within(frame.columns, frame.domain).functionals(), where.shaped

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.inputs import Layout, as_numbers, as_points, per_point, rounding_of
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, finite_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +157,7 @@ class Normals(Observation):
     def functionals(self) -> Functionals:
         points = as_points(self.points)
         normals, dimension = _directions(self.normals, points, "normals"), points.shape[1]
-        usable = np.isfinite(normals).all(axis=1) & normals.any(axis=1)
+        usable = finite_rows(normals) & normals.any(axis=1)
         tangents = np.linalg.svd(np.where(usable[:, None], normals, 1)[:, None])[2][:, 1:]
         tangents[~usable] = np.nan
         return Functionals.derivatives(

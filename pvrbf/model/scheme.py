@@ -78,7 +78,8 @@ class Scheme:
         compact = kernel.is_radial and np.isfinite(kernel.support)
         if name == "sparse" and not compact:
             raise ValueError(
-                f"solver='sparse' needs a compact support such as kernel='wendland'; for {self.space.kernel!r} "
+                "solver='sparse' needs a compact support such as kernel='wendland'; for "
+                f"{self.space.kernel!r} "
                 "use 'iterative' or 'auto'."
             )
         # Sums in Python are too slow to repeat at every iteration while a factorisation still fits.

@@ -17,3 +17,8 @@ def finite_rows(table: NDArray[Any]) -> Bools:
 def diagonal(points: Floats) -> float:
     """Of the bounding box of finite points."""
     return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
+
+
+def for_loops(array: Floats) -> Floats:
+    """As compiled loops take it: float64, C-ordered and writable. Any other kind would compile them again."""
+    return np.require(array, float, ["C", "W"])

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 
 # No fastmath: the hot loops are vectorised by hand (see `lanes`), and keep their order of operations.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAF = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 @cache
@@ -37,14 +39,19 @@ def jit(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
 
 
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Define an operation by the LLVM code that it emits. Callers leave out its first argument."""
+    return numba.extending.intrinsic(function)
+
+
 def leaf(function: Callable[..., Any]) -> Any:
     """Compile a routine that only compiled code calls, and that neither makes nor returns an array.
 
     It then needs no reference counts, whose atomic updates would cost more than a short loop.
     """
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_LEAF)(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A `leaf` that is compiled into its callers."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_LEAF)(function)

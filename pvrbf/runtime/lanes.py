@@ -14,11 +14,11 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 
 from pvrbf.runtime.arrays import Floats
-from pvrbf.runtime.compiler import inline, jit
+from pvrbf.runtime.compiler import inline, intrinsic, jit
 
 WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 PANEL = 2 * WIDTH
@@ -27,7 +27,7 @@ PAD = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS, _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 # 2 atanh(t) / t as a series in t², economised for |t| ≤ 3 - √8.
-_ATANH = (
+_ATANH: list[Any] = (
     Polynomial([2 / (2 * n + 1) for n in range(14)])
     .convert(kind=Chebyshev, domain=[0, (3 - math.sqrt(8)) ** 2])
     .truncate(8)
@@ -165,7 +165,7 @@ def where_positive(_: Any, test: Any, value: Any) -> Any:
 
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
-    """With AVX-512, its 14-bit reciprocal root and a series for the rest: several times the divider's rate."""
+    """With AVX-512, its 14-bit reciprocal root and a series for the rest, which outrun the divider."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         if WIDTH != 8:

@@ -31,7 +31,7 @@ class DenseFactor:
             f"a dense factorisation of {len(system):,} points",
             "Leave solver and error_form at 'auto', which need memory in proportion to the points.",
         )
-        self.system = system
+        self.system: System = system
         self.anchors: np.ndarray = previous.anchors if previous else system.anchors
         self.rest = np.delete(np.arange(len(system)), self.anchors)
         self._at_anchors, self._at_rest = system.observed[self.anchors], system.observed[self.rest]

@@ -12,10 +12,10 @@ from pvrbf.runtime.lanes import (
     PANEL,
     WIDTH,
     add_product,
-    scratch,
     four,
     load,
     padded,
+    scratch,
     splat,
     store,
     total,
@@ -47,7 +47,7 @@ def _factorise(batch: Batch, patch: int, stop: int, work: Floats) -> None:
     matrix, lagrange, q = batch.matrices[patch], batch.lagrange[patch], batch.lagrange.shape[1]
     width, size, stride = padded(batch.sizes[patch]), batch.sizes[patch] - q, work.shape[1]
     for i in range(size + q):
-        matrix[i * width + i] += batch.smoothing[batch.index[patch, i]]
+        matrix[i * width + i] += batch.smoothing[batch.points[patch, i]]
     for i in range(size):
         work[-2, i] = abs(matrix[i * width + i])
     # Rows ℓ, h, ℓ of the reduced kernel K - ℓ·h - h·ℓ, as in the dense solver.
@@ -87,7 +87,7 @@ def _factorise(batch: Batch, patch: int, stop: int, work: Floats) -> None:
 def member_variances(batch: Batch, out: Floats) -> None:
     """P² of each member, given its patch's neighbours."""
     q, at = batch.lagrange.shape[1], 0
-    work = np.zeros((3 * q + 2, batch.index.shape[1]))
+    work = np.zeros((3 * q + 2, batch.points.shape[1]))
     for patch in range(len(batch.sizes)):
         width, size = padded(batch.sizes[patch]), batch.sizes[patch] - q
         known = size - batch.members[patch]
@@ -107,7 +107,7 @@ class Columns(NamedTuple):
     """
 
     #: For each patch in turn: its points without the anchors, then the anchors.
-    index: Ints
+    points: Ints
     #: (patches, 2): its number of points without the anchors, and of members.
     shapes: Ints
     #: For each member in turn, padded to whole lanes.
@@ -121,7 +121,7 @@ class Columns(NamedTuple):
 def cardinal_columns(batch: Batch) -> Columns:
     q, count = batch.lagrange.shape[1], batch.members.sum()
     columns = Columns(
-        batch.index[np.arange(batch.index.shape[1]) < batch.sizes[:, None]],
+        batch.points[np.arange(batch.points.shape[1]) < batch.sizes[:, None]],
         np.column_stack([batch.sizes - q, batch.members]),
         np.zeros(batch.members @ ((batch.sizes - q + WIDTH - 1) // WIDTH * WIDTH), np.float32),
         np.empty((count, q)),
@@ -133,7 +133,7 @@ def cardinal_columns(batch: Batch) -> Columns:
 
 @jit
 def _cardinal_columns(batch: Batch, out: Columns) -> None:
-    q, stride, at, member = batch.lagrange.shape[1], batch.index.shape[1], 0, 0
+    q, stride, at, member = batch.lagrange.shape[1], batch.points.shape[1], 0, 0
     work, inverse = np.zeros((3 * q + 2, stride)), scratch(stride * (stride + PAD))
     for patch in range(len(batch.sizes)):
         matrix, width, size = batch.matrices[patch], padded(batch.sizes[patch]), batch.sizes[patch] - q
@@ -184,9 +184,9 @@ def add_projections(columns: Columns, values: Floats, out: Floats) -> None:
         width = (size + WIDTH - 1) // WIDTH * WIDTH
         for column in range(values.shape[1]):
             for i in range(size):
-                given[i], taken[i] = values[np.uint32(columns.index[start + i]), column], 0.0
+                given[i], taken[i] = values[np.uint32(columns.points[start + i]), column], 0.0
             for c in range(q):
-                given_anchors[c], taken_anchors[c] = values[columns.index[start + size + c], column], 0.0
+                given_anchors[c], taken_anchors[c] = values[columns.points[start + size + c], column], 0.0
             for j in range(count):
                 lanes = splat(0.0)
                 for i in range(0, size, WIDTH):
@@ -204,9 +204,9 @@ def add_projections(columns: Columns, values: Floats, out: Floats) -> None:
                 for c in range(q):
                     taken_anchors[c] += amount * columns.anchor_weights[first + j, c]
             for i in range(size):
-                out[np.uint32(columns.index[start + i]), column] += taken[i]
+                out[np.uint32(columns.points[start + i]), column] += taken[i]
             for c in range(q):
-                out[columns.index[start + size + c], column] += taken_anchors[c]
+                out[columns.points[start + size + c], column] += taken_anchors[c]
         start, at, first = start + size + q, at + count * width, first + count
 
 

@@ -9,7 +9,7 @@ In statistics this is Vecchia's approximation.
 import numpy as np
 
 from pvrbf.geometry.ranked import RankedPoints
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, for_loops
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 from pvrbf.solvers.local import Columns, add_projections, cardinal_columns
@@ -59,7 +59,7 @@ class NewtonFactor:
         self.log_determinant = -float(np.log(precisions[precisions > 0]).sum())
 
     def __call__(self, values: Floats) -> Floats:
-        values = np.require(values, float, "CW")
+        values = for_loops(values)
 
         def add(part: list[Columns], out: Floats) -> None:
             for columns in part:

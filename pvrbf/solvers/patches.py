@@ -142,7 +142,7 @@ class Reach:
 class Batch(NamedTuple):
     """Patches ready to factorise. Each now ends in its q anchors, after its members."""
 
-    index: Ints
+    points: Ints
     sizes: Ints
     members: Ints
     lagrange: Floats
@@ -163,7 +163,7 @@ class Patches:
     def around(
         cls, ranked: RankedPoints, members: Ints, places: Floats, limits: Ints, reach: Reach, order: Ints
     ) -> "Patches":
-        """Group members at consecutive places (m, d), each with its neighbours among the ranks below its limit.
+        """Group members at consecutive places (m, d), each with neighbours ranked below its limit.
 
         Members are ranks too, perhaps beyond those of `ranked`; `order` turns ranks into observations.
         """

@@ -97,8 +97,8 @@ class Solver:
         return Solution(coefficients, system.drift_part(residual), misfit, iterations)
 
     def _iterate(self, residual: Floats, tolerance: Floats) -> tuple[Floats, int]:
-        """Flexible conjugate gradients from zero, until done or stalled. Returns each column's best iterate."""
-        current, best = np.zeros(residual.shape), np.zeros(residual.shape)
+        """Flexible conjugate gradients from zero, until done or stalled: each column's best iterate."""
+        current, best = np.zeros_like(residual), np.zeros_like(residual)
         least = _largest(residual) / (_GOAL * tolerance)
         active, direction = np.arange(len(least)), self.inverse(residual)
         mark, marked_at = least.max(), 0

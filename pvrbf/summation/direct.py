@@ -4,7 +4,7 @@ import numpy as np
 
 from pvrbf.geometry.tiles import Tiles
 from pvrbf.kernels._base import Axes, Kernel, program
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, for_loops
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.summation.near import RangePairs
 
@@ -14,7 +14,7 @@ class DirectSum:
 
     def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
         self.kernel = kernel
-        self.sources, self.targets = np.require(sources, float, "CW"), np.require(targets, float, "CW")
+        self.sources, self.targets = for_loops(sources), for_loops(targets)
 
     def __call__(
         self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
@@ -36,7 +36,7 @@ class DirectSum:
             program(self.kernel, x_axes + y_axes),
             self.targets,
             self.sources,
-            np.require(-coefficients if len(y_axes) % 2 else coefficients, float, "CW"),
+            for_loops(-coefficients if len(y_axes) % 2 else coefficients),
             out,
             "Summing",
         )

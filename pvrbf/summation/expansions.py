@@ -11,10 +11,10 @@ from pvrbf.runtime.lanes import (
     PANEL,
     WIDTH,
     add_product,
-    scratch,
     load,
     padded,
     repeat,
+    scratch,
     splat,
     store,
     total,
@@ -54,7 +54,7 @@ def gather_moments(
     points: Floats, coefficients: Floats, boxes: Ints, ranges: Ints, centres: Floats, half_width: float,
     rows: Ints, order: int, moments: Floats,
 ) -> None:  # fmt: skip
-    """moments[box, c, α] += Σ_j coefficients[j, c] T_α(points[j]). rows (terms, 3) are offsets in the table."""
+    """moments[box, c, α] += Σ_j coefficients[j, c] T_α(points[j]). See `table_rows` for rows."""
     columns = coefficients.shape[1]
     table, weights = _table(order), scratch(columns * _RUN)
     for box in boxes:

@@ -38,7 +38,7 @@ def _offsets(dimension: int) -> tuple[Ints, Ints, Ints, Ints]:
 
 @cache
 def _separating(order: int, count: int) -> Floats:
-    """From f at `count` Chebyshev points to the coefficients of f((x - y) / 2) in T_b(y) T_a(x): (b a, count)."""
+    """(b a, count): from f at Chebyshev points to the coefficients of f((x - y) / 2) in T_b(y) T_a(x)."""
     nodes = chebyshev.chebpts1(count)
     values = chebyshev.chebvander((nodes[None] - nodes[:, None]) / 2, count - 1) @ to_series(count)
     leading = to_series(count)[: order + 1]

@@ -150,7 +150,8 @@ class MultipoleSum:
 
     def _upward(self, tree: Tree, coefficients: Floats, terms: Basis, top: int) -> dict[int, Floats]:
         """The moments of every box, from the deepest level up to `top`."""
-        levels, moments = tree.levels, {}
+        levels = tree.levels
+        moments: dict[int, Floats] = {}
         # A parent's term depends on no higher term of its children.
         depths = np.minimum(np.arange(PANEL, terms.width + 1, PANEL), len(terms.degrees))[None]
         for depth in range(len(levels) - 1, top - 1, -1):
@@ -218,7 +219,7 @@ class MultipoleSum:
 def _truncation(
     field: FarField, moments: Floats, derivatives: int, half_width: float, budget: float
 ) -> tuple[Ints, float]:
-    """The depths for `translate`, given the largest moments, and by what factor the order itself is too low."""
+    """The depths for `translate`, given the largest moments; and by what factor the order falls short."""
     terms = field.terms
     starts, counts = terms.shells[:-1], np.diff(terms.shells)
     norms = np.linalg.norm(terms.degrees[starts], axis=1)

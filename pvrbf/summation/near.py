@@ -7,7 +7,7 @@ import numpy as np
 from pvrbf.kernels._loops import HEADER, TILE, fill
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
-from pvrbf.runtime.lanes import WIDTH, scratch, load, padded, repeat, splat, store, total
+from pvrbf.runtime.lanes import WIDTH, load, padded, repeat, scratch, splat, store, total
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 
 _BLOCK = TILE // 4

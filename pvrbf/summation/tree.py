@@ -161,7 +161,8 @@ class Tree:
             np.zeros(2, np.int64), zero[:0], zero[:0],
         )  # fmt: skip
         self.levels = [root]
-        cells, split = np.zeros((1, dimension), np.int64), (np.array([0, 1]), np.zeros(1, np.int32))
+        cells: Ints = np.zeros((1, dimension), np.int64)
+        split: tuple[Ints, Ints] = np.array([0, 1]), np.zeros(1, np.int32)
         while len(split[1]):
             cells, split = self._descend(cells, *split)
         self.busiest = max(self.levels, key=lambda level: len(level.near.source_ranges))
