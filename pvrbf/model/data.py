@@ -75,7 +75,7 @@ class Data:
         return replace(self, observed=self.observed[rows], **arrays)
 
     def joined(self, other: "Data") -> "Data":
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.concatenate([array, getattr(other, name)])
             for name in _PER_ROW
             if (array := getattr(self, name)) is not None

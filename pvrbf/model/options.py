@@ -83,8 +83,8 @@ class Options:
     )
     noise: ArrayLike | None = field(default=None, metadata={"help": "the observations' standard deviation"})
     domain: Domain | str | None = field(default=None, metadata={"help": "sphere, or euclidean"})
-    anisotropy: Anisotropy | ArrayLike | Literal["auto"] | None = _option(
-        None, "ranges that vary by direction"
+    anisotropy: Anisotropy | ArrayLike | Literal["auto"] | None = field(
+        default=None, metadata={"help": "ranges that vary by direction"}
     )
     solver: str = field(default="auto", metadata={"help": ", ".join(SOLVERS)})
     tol: float = field(default=1e-6, metadata={"help": "the largest misfit, as a share of the values' range"})

@@ -12,7 +12,7 @@ import numba.extending
 
 # No fastmath: the hot loops are vectorised by hand (see `lanes`), and keep their order of operations.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_LEAF = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_LEAF: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 @cache
