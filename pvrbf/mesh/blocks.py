@@ -8,13 +8,22 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
+from pvrbf.io.axes import Coords
 from pvrbf.io.meshes import attach, blocks_of, cell_centres
+from pvrbf.io.sources import as_dataset
 from pvrbf.model.inputs import as_points
 from pvrbf.runtime.arrays import Bools, Ints
 from pvrbf.runtime.errors import suggest
 
 Association = Literal["point", "cell"]
 Mesh = pv.DataSet | pv.MultiBlock
+
+
+def mesh_of(given: Any, coords: Coords = None) -> Mesh:
+    """From an array of points, or from anything that can be a source."""
+    return (
+        cloud_of(given) if isinstance(given, np.ndarray | list | tuple) else as_dataset(given, coords=coords)
+    )
 
 
 def cloud_of(given: Any, name: str = "points") -> pv.PolyData:

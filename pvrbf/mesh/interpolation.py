@@ -4,7 +4,8 @@ from inspect import signature
 from typing import Any
 
 from pvrbf.io.axes import Coords
-from pvrbf.io.sources import Names, as_dataset
+from pvrbf.io.sources import Names
+from pvrbf.mesh.blocks import mesh_of
 from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
 from pvrbf.mesh.route import Request
@@ -103,7 +104,7 @@ def interpolate_and_fits(
 ) -> tuple[Any, list[Fields]]:
     """The filter's result, and the fits of its point data and its cell data. Loads and labels have none."""
     with running(request.options.workers, request.options.progress_bar):
-        groups, mesh = selected(source, scalars, categorical, request, coords), as_dataset(target)
+        groups, mesh = selected(source, scalars, categorical, request, coords), mesh_of(target)
         legs = [(found, plan(found, mesh, request)) for found in groups]
         out = deliver(mesh, legs, pass_point_data, pass_cell_data)
     return out, [route.fitted for _, route in legs if route.fitted]

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from pvrbf.geometry.spacing import repeat_radius
 from pvrbf.io.meshes import attach, blocks_of
-from pvrbf.io.sources import as_dataset, samples
-from pvrbf.mesh.blocks import Mesh, Sites, cloud_of
+from pvrbf.io.sources import samples
+from pvrbf.mesh.blocks import Mesh, Sites, cloud_of, mesh_of
 from pvrbf.mesh.inversion import inverted_cells
 from pvrbf.mesh.motion import Motion
 from pvrbf.model.inputs import as_numbers
@@ -66,7 +66,7 @@ def morph(
     """
     options = Options.parse(model_options, ("fixed", "tolerance"))
     with running(options.workers, options.progress_bar):
-        out = _movable(as_dataset(mesh))
+        out = _movable(mesh_of(mesh))
         sites = Sites(out, "point")
         points, moves = _controls(sites, control_points, displacements)
         if fixed is not None:

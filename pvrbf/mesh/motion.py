@@ -58,9 +58,14 @@ class Motion:
         rows = np.flatnonzero(finite_rows(points))
         out, places, fitted = np.zeros(points.shape), points[rows], self.model._parts[0].fit
         out[rows], frame = self.model(places), fitted.space.frame
-        if frame.dimension < 3 and type(frame.domain) is Euclidean and fitted.report.degree > 0:
-            # Control points in a plane or on a line say nothing of the directions across: those turn along.
-            out[rows] += (places - frame.restore(frame(places))) @ (self.rotation - np.eye(3)).T
+        if frame.dimension < 3 and type(frame.domain) is Euclidean:
+            # Control points in a plane or on a line say nothing of the directions across it. With a linear
+            # drift those turn along, and without any drift the motion dies away in them as the kernel does.
+            across, kernel = places - frame.restore(frame(places)), fitted.space.working_kernel
+            if fitted.report.degree > 0:
+                out[rows] += across @ (self.rotation - np.eye(3)).T
+            elif fitted.report.degree < 0:
+                out[rows] *= (kernel.profile(np.linalg.norm(across, axis=1)) / kernel.profile(0.0))[:, None]
         if not fitted.data.smoothing.any():
             out[rows] = self._pinned(places, out[rows])
         return out

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from inspect import signature
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from scipy.sparse.linalg import LinearOperator
 from pvrbf.io.axes import Coords
 from pvrbf.io.meshes import is_bookkeeping, merged
 from pvrbf.io.records import Samples
-from pvrbf.io.sources import Names, as_dataset, samples
-from pvrbf.mesh.blocks import Association, cell_dimension, cloud_of, scattered
+from pvrbf.io.sources import Names, samples
+from pvrbf.mesh.blocks import Association, cell_dimension, mesh_of, scattered
 from pvrbf.mesh.linear_routes import KeptRoute, LinearRoute
 from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
@@ -81,9 +82,9 @@ class Transfer(LinearOperator):
             options, error, max_distance, conserve, follow_cells=follow_cells, keep=True, matrix=matrix
         )
         self._categorical, self._coords, self._passes = categorical, coords, (pass_point_data, pass_cell_data)
-        whole = _dataset(source, coords)
+        whole = mesh_of(source, coords)
         self._source = (merged(whole) if isinstance(whole, pv.MultiBlock) else whole).copy()
-        self._target = _dataset(target, None).copy()
+        self._target = mesh_of(target).copy()
         self._routes: dict[Association, Route] = {}
         if association is None:
             held = [
@@ -104,10 +105,16 @@ class Transfer(LinearOperator):
         A dataset needs the source's points and cells, in their order; its own coordinates are not used.
         """
         with self._running():
-            if isinstance(values, np.ndarray | list | tuple):
+            located = hasattr(values, "columns") or hasattr(values, "coords")  # a table, or xarray
+            if not (located or isinstance(values, pv.DataObject | str | PathLike)):
                 return self._on_array(np.asanyarray(values))
             groups = selected(values, scalars, self._categorical, self._request, self._coords)
             return deliver(self._target, [self._leg(found) for found in groups], *self._passes)
+
+    def dot(self, x: Any) -> Any:
+        if isinstance(x, np.ndarray) and x.ndim in (1, 2) and len(x) != self.shape[1]:
+            raise self._wrong_length(f"values of shape {x.shape}")
+        return super().dot(x)
 
     @property
     def valid(self) -> Bools:
@@ -216,9 +223,3 @@ class Transfer(LinearOperator):
             raise ValueError("the operator takes finite values; call transfer(values) for those with gaps.")
         with self._running():
             return layout.restore(product(table))
-
-
-def _dataset(given: Any, coords: Coords) -> Any:
-    return (
-        cloud_of(given) if isinstance(given, np.ndarray | list | tuple) else as_dataset(given, coords=coords)
-    )

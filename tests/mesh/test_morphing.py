@@ -167,3 +167,10 @@ def test_wrong_controls(controls, moves, message):
 def test_controls_in_other_units():
     with pytest.warns(pvrbf.DataWarning, match="control points'.*same units"):
         box(3).rbf_morph(box(2, 0, 1000), [1, 0, 0])
+
+
+def test_a_compact_kernel_without_drift_makes_a_local_bump():
+    mesh = box(7)
+    out = mesh.rbf_morph([[0.5, 0.5, 1]], [0, 0, 0.1], kernel="wendland", scale=0.5, degree=-1)
+    r = np.minimum(np.linalg.norm(mesh.points - [0.5, 0.5, 1], axis=1) / 0.5, 1)
+    assert_allclose(out["rbf_displacement"][:, 2], 0.1 * (1 - r) ** 4 * (4 * r + 1), atol=1e-12)

@@ -2,6 +2,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import RBFInterpolator
@@ -51,7 +52,7 @@ def test_arrays_of_any_shape(points, targets, form):
     transfer, factors = pvrbf.Transfer(points, targets, **form), np.arange(6).reshape(2, 3) * (1 - 1j)
     out = transfer(linear(points)[:, None, None] * factors)
     assert_allclose(out, linear(targets)[:, None, None] * factors, atol=1e-11)
-    assert_allclose(transfer(list(linear(points))), linear(targets), atol=1e-12)
+    assert_allclose(transfer(pd.Series(linear(points))), linear(targets), atol=1e-12)
     assert set(transfer(np.where(points[:, 0] > 0.5, "in", "out"))) == {"in", "out"}
     with pytest.warns(pvrbf.DataWarning, match="masked"):
         out = transfer(np.ma.masked_array(linear(points) + 99 * (points[:, 0] > 0.9), points[:, 0] > 0.9))
@@ -96,6 +97,8 @@ def test_the_length_tells_point_data_from_cell_data():
     assert pvrbf.Transfer(source, target, association="cell").shape == (8, 27)
     with pytest.raises(ValueError, match=r"64 points and 27 cells.*\(63, 3\)"):
         transfer(np.ones((63, 3)))
+    with pytest.raises(ValueError, match=r"64 points.*63"):
+        transfer @ np.ones(63)
     with pytest.raises(ValueError, match=r"64 points.*125 points"):
         transfer(cloud(box(5).points, f=np.ones(125)))
 
