@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from pvrbf.model.blocks import Blocks, Restricted, drift_basis, without_drift
+from pvrbf.model.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
 from pvrbf.model.space import Query, Space
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
@@ -25,9 +25,9 @@ from pvrbf.summation.sums import gram
 if TYPE_CHECKING:
     from pvrbf.model.recovery import Recovery
 
-_WHOLE, _BLOCK, _MOST_BLOCKS = 600, 96, 1000
+_WHOLE, _BLOCK, _MOST_BLOCKS = 600, 72, 800
 # A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
-_BAND_WIDTH, _BAND_TRIALS, _MOST_NODES = np.log(3), 80, 20_000
+_BAND_WIDTH, _BAND_TRIALS, _MOST_NODES = np.log(3), 80, 10_000
 # The neighbours that are averaged, and the share of the whole band's mean that steadies their average.
 _NEIGHBOURS, _SHRINKAGE = 18, 0.2
 # Few trials leave the amplitude itself in doubt, and are flattered by a model that was chosen on them.
@@ -116,9 +116,9 @@ def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Float
         precision, coefficients = inverse.diagonal()[kept], inverse[kept] @ without_drift(values[rows], basis)
         return rows[kept], 1 / precision, coefficients**2 / precision[:, None]
 
-    size = _WHOLE if len(system) <= _WHOLE else _BLOCK
-    thinnings = blocks.thinnings(len(system), 24 + system.drift.shape[1], 3)
-    cuts = parallel(lambda rows: blocks.cut(rows, size + 3 * system.drift.shape[1], _MOST_BLOCKS), thinnings)
+    drifts = system.drift.shape[1]
+    size = (_WHOLE if len(system) <= _WHOLE else _BLOCK) + 3 * drifts
+    cuts = (blocks.cut(count, size, _MOST_BLOCKS) for count in thinnings(len(system), 24 + drifts, 3))
     made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
     rows, variances, squares = map(np.concatenate, zip(*made, strict=True))
     if not len(rows):  # the drift takes all: the values' spread over the data's extent is all that is known

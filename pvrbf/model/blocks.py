@@ -23,8 +23,7 @@ class Blocks:
         dimension = places.shape[1]
         # A slight shear breaks the ties of regular grids, which rounding would break at random.
         shear = np.eye(dimension) + 1e-4 * np.random.default_rng(0).random((dimension, dimension))
-        self._axes = shear @ (places - places[0]).T
-        codes, bits = _cell_codes(self._axes)
+        codes, bits = _cell_codes(shear @ (places - places[0]).T)
         order = np.argsort(codes)
         if not np.diff(codes[order]).all():
             order = np.lexsort((values[:, 0], codes))
@@ -40,42 +39,34 @@ class Blocks:
             rounds[kept] += 1
             codes >>= 1
             counts.append(len(kept))
-        # From coarse to fine: every leading part covers the data about evenly.
-        self._order = order[np.argsort(lots)][np.argsort(-rounds, kind="stable")]
+        drawn = np.empty_like(lots)
+        drawn[lots] = np.arange(len(lots))
+        # The rows along a space-filling curve, and their places on it from coarse to fine.
+        self._curve, self._places, self._axes = order, drawn[np.argsort(-rounds, kind="stable")], dimension
         # The number of cells that hold a point, from coarse to fine; each halves one side of the last.
         self._counts = np.array(counts[::-1])
 
     def filling(self, dimension: int) -> int:
         """How many leading points fill their dimension, before the rest crowd onto lines or into clusters."""
-        axes = len(self._axes)
+        axes = self._axes
         fills = self._counts[axes:] >= 2 ** (dimension - 0.5) * self._counts[:-axes]
         return int(self._counts[axes:][fills].max(initial=1))
 
     def leading(self, count: int) -> Ints:
-        """So many rows that cover the data evenly."""
-        return self._order[:count]
+        """So many rows that cover the data evenly, in an order that keeps neighbours together."""
+        return self._curve[np.sort(self._places[:count])]
 
-    def thinnings(self, most: int, least: int, factor: int) -> list[Ints]:
-        """The leading rows, ever fewer by about the factor."""
-        steps = int(np.ceil(np.log(max(most / least, 1)) / np.log(factor)))
-        return [self.leading(round(count)) for count in np.geomspace(most, min(least, most), steps + 1)]
+    def cut(self, count: int, size: int, most: int) -> list[Ints]:
+        """The leading rows in blocks of at most `size`: all of them, or `most` spread among the rest."""
+        rows, parts = self.leading(count), -(-count // size)
+        chosen = ((np.arange(min(most, parts)) + 0.5) * max(1, parts / most)).astype(int)
+        return [rows[count * part // parts : count * (part + 1) // parts] for part in chosen]
 
-    def cut(self, rows: Ints, size: int, most: int) -> list[Ints]:
-        """Blocks of at most `size` rows: all of them, or `most` that are spread among the rest."""
-        blocks, pending = [], [(rows, -(-len(rows) // size), most)]
-        while pending:
-            rows, parts, wanted = pending.pop()
-            if parts == 1:
-                blocks.append(rows)
-                continue
-            axes = self._axes[:, rows[:: 1 + len(rows) // 256]]
-            middle = len(rows) * (parts // 2) // parts
-            rows = rows[np.argpartition(self._axes[np.ptp(axes, axis=1).argmax(), rows], middle)]
-            # A lone block is sought left and right in turn, so that it does not end in a corner.
-            first = min(wanted, parts) // 2 if wanted > 1 else parts.bit_length() % 2
-            halves = (rows[:middle], parts // 2, first), (rows[middle:], parts - parts // 2, wanted - first)
-            pending += [half for half in halves if half[2]]
-        return blocks
+
+def thinnings(most: int, least: int, factor: int) -> list[int]:
+    """Counts from `most` down to `least`, each smaller by at most the factor."""
+    steps = int(np.ceil(np.log(max(most / least, 1)) / np.log(factor)))
+    return [round(count) for count in np.geomspace(most, min(least, most), steps + 1)]
 
 
 def _cell_codes(axes: Floats) -> tuple[Ints, int]:

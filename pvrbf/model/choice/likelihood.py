@@ -16,7 +16,7 @@ from pvrbf.geometry.frame import Frame, embedded_metric
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.kernels import Kernel
-from pvrbf.model.blocks import Blocks, Restricted, drift_basis, without_drift
+from pvrbf.model.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
 from pvrbf.model.data import Data
 from pvrbf.model.options import Options
 from pvrbf.model.scheme import Scheme
@@ -205,12 +205,8 @@ class Likelihood:
 def _groups(blocks: Blocks, count: int) -> list[Ints]:
     if count <= _WHOLE:
         return [blocks.leading(count)]
-    thinnings = blocks.thinnings(count, _BLOCK, 6)
-    return [
-        group
-        for level, rows in enumerate(thinnings)
-        for group in blocks.cut(rows, _BLOCK, max(_BLOCKS >> level, 3))
-    ]
+    levels = enumerate(thinnings(count, _BLOCK, 6))
+    return [rows for level, kept in levels for rows in blocks.cut(kept, _BLOCK, max(_BLOCKS >> level, 3))]
 
 
 def _distinct(places: Floats, data: Data) -> Ints:

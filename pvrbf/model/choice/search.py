@@ -26,7 +26,7 @@ _TEMPERATURE = 2.0
 
 @dataclass(frozen=True)
 class Family:
-    """One kernel, or two that are nested, and the deviance that they must gain over the roughest."""
+    """One kernel, or a short and a long one, and the deviance that they must gain over the roughest."""
 
     kernels: tuple[Kernel, ...]
     handicap: float = 0.0
@@ -40,7 +40,8 @@ def families(derivatives: int, solver: str, options: Options) -> list[Family]:
     listed = [Family((rough,)), Family((middle,), 9), Family((smooth,), 12)]
     if solver == "sparse":
         listed = [Family((Wendland(smoothness=k),), 4 * k, 12) for k in (0, 2, 4)]
-    elif solver == "dense":  # flat kernels defeat the local preconditioner
+    elif solver == "dense":  # large sums of Bessel functions are slow, and flat kernels defeat iteration
+        listed.insert(1, Family((Matern(smoothness=1),), 6))
         listed += [
             Family((flat,), 15) for flat in (Multiquadric(), InverseMultiquadric(exponent=1), Gaussian())
         ]
@@ -49,7 +50,8 @@ def families(derivatives: int, solver: str, options: Options) -> list[Family]:
     if (scale := options.scale) is not None:
         return [Family((family.kernels[0].with_scale(scale),), family.handicap, None) for family in listed]
     if solver != "sparse" and derivatives < 2:
-        listed.append(Family((*listed[0].kernels, smooth), listed[0].handicap + 3))
+        roughest, handicap = listed[0].kernels[0], listed[0].handicap + 3
+        listed += [Family((roughest, smooth), handicap), Family((smooth, roughest), handicap)]
     return listed
 
 
@@ -90,7 +92,10 @@ class Search:
             close = candidates[-1].cost < least + 2 * _OUT_OF_REACH
             if close or family.kernels[1:] or family.handicap == candidates[-1].family.handicap:
                 candidates.append(self._fit(family, self._starts(family, candidates), None, least))
-        candidates.sort(key=lambda candidate: candidate.cost)
+        # The two ways of nesting often end in one model, which must not count twice.
+        worst_first = sorted(candidates, key=lambda candidate: -candidate.cost)
+        distinct = {frozenset(candidate.family.kernels): candidate for candidate in worst_first}
+        candidates = sorted(distinct.values(), key=lambda candidate: candidate.cost)
         if stretched := self._stretch(candidates[0]):
             amounts, first = stretched
             earlier, candidates = candidates[1:], [first]
@@ -134,9 +139,9 @@ class Search:
         if family.longest is None:
             starts = [[log_ratio] for log_ratio in range(0, -30, -4)] if self.free_ratio else [[0]]
         elif family.kernels[1:]:
-            best = min(earlier, key=lambda candidate: candidate.cost).optimum.point
-            ratio, scale = best[0], best[-1]
-            starts = [[-3, short, -1, 0], [-3, -1, short, 0], [ratio, scale, scale, 4], [ratio, scale, 0, -1]]
+            ratio, scale = earlier[0].optimum.point[[0, -1]]
+            starts = [[ratio, short, max(scale, long), odds] for odds in (0, 2.5)]
+            starts += [[ratio, short + 1, -0.5, 0], [-3, short - 0.5, -1, 1]]
         elif earlier:
             ratio, scale = earlier[-1].optimum.point[[0, -1]]
             starts = [[ratio, scale - 0.3], [ratio, (scale + short) / 2], [-2, short], [-4, min(scale, long)]]
