@@ -125,7 +125,7 @@ class Interpolant:
         """The solver, its iterations and residual, and what was chosen, merged and dropped."""
         first, reports = self._parts[0], [part.fit.report for part in self._parts]
         options = dict(reports[0].options)
-        if np.shape(options.get("smoothing")) == first.rows.shape:
+        if np.shape(options.get("smoothing", 0.0)) == first.rows.shape:
             options["smoothing"] = np.zeros(self._count)
             options["smoothing"][first.rows] = reports[0].options["smoothing"]
         residual = max(report.residual for report in reports)

@@ -1,0 +1,35 @@
+"""What type checkers and editors see of the names that load on first use."""
+
+from pvrbf import bases as bases
+from pvrbf import compat as compat
+from pvrbf import diagnostics as diagnostics
+from pvrbf import kernels as kernels
+from pvrbf.geometry.anisotropy import Anisotropy as Anisotropy
+from pvrbf.geometry.domains import Periodic as Periodic
+from pvrbf.gridding import grid as grid
+from pvrbf.io import read as read
+from pvrbf.mesh import Transfer as Transfer
+from pvrbf.mesh import interpolate as interpolate
+from pvrbf.mesh import morph as morph
+from pvrbf.model.fitting import fit as fit
+from pvrbf.model.fitting import recover as recover
+from pvrbf.model.interpolant import Interpolant as Interpolant
+from pvrbf.model.observations import Derivatives as Derivatives
+from pvrbf.model.observations import Gradients as Gradients
+from pvrbf.model.observations import Normals as Normals
+from pvrbf.model.observations import Values as Values
+from pvrbf.model.options import Options as Options
+from pvrbf.model.report import Report as Report
+from pvrbf.model.sets import Averages as Averages
+from pvrbf.model.sets import OnSet as OnSet
+from pvrbf.model.storage import load as load
+from pvrbf.model.validation import cross_validate as cross_validate
+from pvrbf.runtime.errors import AccuracyWarning as AccuracyWarning
+from pvrbf.runtime.errors import DataWarning as DataWarning
+from pvrbf.runtime.errors import RBFWarning as RBFWarning
+from pvrbf.runtime.errors import SolveError as SolveError
+from pvrbf.surface import implicit_function as implicit_function
+from pvrbf.surface import level_set as level_set
+from pvrbf.surface import reconstruct_surface as reconstruct_surface
+
+__version__: str
