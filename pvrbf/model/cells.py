@@ -90,16 +90,21 @@ class Cells:
         return cls(points, (block,), len(simplices), rounding_of(geometry))
 
     def within(self, columns: int | None, domain: object) -> "Cells":
-        """For a model with so many coordinates: a level mesh loses the z that PyVista gives everything."""
-        nodes = self.nodes
-        if columns and self.curve is None:
-            surplus = nodes[np.isfinite(nodes).all(axis=1), columns:]
-            nodes = nodes[:, :columns] if (surplus == surplus[:1]).all() else nodes
-        return replace(self, nodes=nodes, on_sphere=isinstance(domain, Sphere))
+        """For a model with so many coordinates: a level mesh loses the z that PyVista gives everything.
+
+        On the sphere a level mesh holds longitudes and latitudes, unless it is a ring around the origin.
+        """
+        finite, on_sphere = self.nodes[np.isfinite(self.nodes).all(axis=1)], isinstance(domain, Sphere)
+        if on_sphere and columns is None and len(radii := np.linalg.norm(finite, axis=1)):
+            columns = None if np.allclose(radii, radii[0], rtol=1e-5) else 2
+        level = columns is not None and (finite[:, columns:] == finite[:1, columns:]).all()
+        return replace(self, nodes=self.nodes[:, :columns] if level else self.nodes, on_sphere=on_sphere)
 
     def keeping(self, nodes: Bools) -> "Cells":
         """Without the elements that touch any other node."""
-        return replace(self, blocks=tuple(block[nodes[block.nodes].all(axis=1)] for block in self.blocks))
+        return replace(
+            self, blocks=tuple(block[np.flatnonzero(nodes[block.nodes].all(axis=1))] for block in self.blocks)
+        )
 
     def used(self) -> Bools:
         """Which nodes belong to an element."""

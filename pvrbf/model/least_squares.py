@@ -82,7 +82,11 @@ class LeastSquares(Fit):
             :, None
         ]
         weights = normal.weights / normal.weights.sum()
-        given = {"centres": centres.observed.locations} if data.tabulated is None else {"centres": size}
+        given: dict[str, Any] = (
+            {"centres": centres.observed.locations} if data.tabulated is None else {"centres": size}
+        )
+        if (asked := options.weights) is not None:
+            given["weights"] = asked if callable(asked) else np.array(asked, float)
         affordable = "exact" if len(data) <= DENSE_LIMIT else "local"
         report = Report(
             solver="least squares",
@@ -98,8 +102,6 @@ class LeastSquares(Fit):
             details=details
             | {"centre_count": size, "rms_residual": float(np.max(np.sqrt(weights @ residuals**2) / ranges))},
         )
-        if data.weights is not None and np.shape(options.weights) == data.weights.shape:
-            report.options["weights"] = data.weights.copy()
         fit = cls(data, options, centres, expansion, np.linalg.norm(solved[q:], axis=0), report)
         vars(fit)["_normal"] = normal
         return fit
@@ -129,7 +131,7 @@ class LeastSquares(Fit):
         """The residuals' scatter is noise plus what the centres miss, which grows away from them."""
         normal, q = self._normal, len(self.space.drift)
         weights, units = normal.weights, normal.observed.units
-        freedom = np.count_nonzero(weights) - (q if normal.penalised else normal.size)
+        freedom = int(np.count_nonzero(weights)) - (q if normal.penalised else normal.size)
         squares = (weights * units**2) @ self._residuals**2 + normal.penalised * self.norms**2
         variance, missed = squares / max(freedom, 1), weights @ normal.at_data[0] / weights.sum()
         scatter = variance / weights[weights > 0].mean()

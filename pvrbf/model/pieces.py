@@ -121,7 +121,9 @@ class Pieces:
 
     def remembering(self, misfits: Floats) -> "Pieces":
         fell = (misfits < 0.7 * self.history[:, 0])[:, None]
-        return replace(self, history=np.where(fell, misfits[:, None] * [1, 0], self.history))
+        history = np.where(fell, misfits[:, None] * [1, 0], self.history)
+        history[misfits < self.of.tolerance / 2] = np.inf, 0
+        return replace(self, history=history)
 
     def quadrature(self, order: int) -> tuple[Floats, Floats, Floats]:
         """Points (n, d), values (n, c), and weights (n,) that sum to the length, area or volume."""

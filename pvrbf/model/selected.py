@@ -1,6 +1,6 @@
 """A recovery on sites that the fit selected itself: on a set, or among dependent observations."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 from pvrbf.model.data import Data
@@ -13,8 +13,8 @@ class Selected(Recovery):
 
     @classmethod
     def reporting(cls, fit: Recovery, **details: Any) -> "Selected":
-        kept = {field.name: getattr(fit, field.name) for field in fields(fit)}
-        return cls(**kept | {"report": replace(fit.report, details=fit.report.details | details)})
+        report = replace(fit.report, details=fit.report.details | details)
+        return cls(fit.data, fit.options, fit.scheme, fit.expansion, report)
 
     def loo_residuals(self) -> NoReturn:
         raise ValueError(

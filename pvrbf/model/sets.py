@@ -79,7 +79,8 @@ class Averages(Observation):
     def functionals(self) -> Functionals:
         cells = _cells(self.cells)
         columns = cells.points.shape[1]
-        places, sizes, owners = [np.zeros((0, columns))], [np.zeros(0)], [np.zeros(0, int)]
+        places: list[Floats] = []
+        sizes, owners = [np.zeros(0)], [np.zeros(0, int)]
         for block in cells.blocks:
             dimension = block.element.dimension
             order = self.order or _ORDERS[dimension]
@@ -179,7 +180,9 @@ def given_on(cells: Cells, source: Any, layout: Layout, tolerance: Any, sites: B
 
 def spread_to_nodes(cells: Cells, table: Floats, name: str) -> tuple[Cells, Floats]:
     """The cells that have a value in table (cells, c), and those values at their nodes."""
-    blocks = tuple(block[np.isfinite(table[block.owners]).all(axis=1)] for block in cells.blocks)
+    blocks = tuple(
+        block[np.flatnonzero(np.isfinite(table[block.owners]).all(axis=1))] for block in cells.blocks
+    )
     nodal = np.full((len(cells.nodes), table.shape[1]), np.nan)
     for block in blocks:
         nodal[block.nodes] = table[block.owners, None]

@@ -153,6 +153,13 @@ def test_averages_on_the_sphere_weigh_by_area(rng):
     assert sine(Averages(pv.RectilinearGrid([0, 40], [0, 90]), order=6))[0] == pytest.approx(0.5)
 
 
+def test_a_level_mesh_on_the_sphere_holds_longitudes_and_latitudes(rng):
+    globe, means = pv.RectilinearGrid(np.linspace(0, 360, 7), np.linspace(-90, 90, 4)), rng.random(18)
+    model = recover(Averages(globe, means), domain="sphere")
+    np.testing.assert_allclose(model(Averages(globe)), means)
+    assert model([-30, 10]) == pytest.approx(model([330, 10]))
+
+
 def test_blanked_cells_have_no_average_and_are_no_data():
     grid = squares(3)[0].cast_to_structured_grid().hide_cells([4])
     with pytest.warns(DataWarning, match="1 of 9"):

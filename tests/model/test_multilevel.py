@@ -12,24 +12,11 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import pvrbf
+from examples.multilevel import franke, lattice
 from pvrbf import AccuracyWarning, DataWarning, fit
 from pvrbf.model.levels import nested_subsets
 
 SIDES = (17, 33, 65, 129)
-
-
-def franke(points):
-    x, y = 9 * points.T
-    return (
-        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4)
-        + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10)
-        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4)
-        - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
-    )
-
-
-def lattice(side):
-    return np.indices((side, side)).reshape(2, -1).T / (side - 1)
 
 
 def table_error(side, radius, solver="auto"):

@@ -39,7 +39,8 @@ def _drift(drift: tuple[Any, ...]) -> list[Any]:
 
 
 def _report_options(report: Report) -> dict[str, Any]:
-    return report.options | ({"drift": _drift(report.options["drift"])} if "drift" in report.options else {})
+    kept = {name: value for name, value in report.options.items() if name != "weights" or not callable(value)}
+    return kept | ({"drift": _drift(kept["drift"])} if "drift" in kept else {})
 
 
 def _model(
