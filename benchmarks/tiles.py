@@ -14,7 +14,7 @@ from benchmarks.harness import DATA, _peak_gigabytes, header, measure, row, time
 
 LAYOUTS = ("uniform", "clusters", "lines", "a wide gap", "noisy")
 SURVEY = DATA / "survey/rio-magnetic.csv.xz"
-SQUARE = {"region": (0, 1, 0, 1), "kernel": None}
+SQUARE: dict[str, Any] = {"region": (0, 1, 0, 1), "kernel": None}
 PARTITION = 500_000
 
 
@@ -45,7 +45,7 @@ def distance(name: str, table: pd.DataFrame, field: str, **options: Any) -> None
     whole = pvrbf.grid(table, field, shape=300, **options)
     tiled = pvrbf.grid(table, field, shape=300, tiles=len(table) // 8 + 1, **options)
     gap, span = abs(tiled[field] - whole[field]), np.ptp(table[field])
-    sizes = [gap.median(), np.sqrt((gap**2).mean()), gap.max()]
+    sizes: list[Any] = [gap.median(), np.sqrt((gap**2).mean()), gap.max()]
     if field == "v":
         sizes += [np.sqrt(((fit.v - terrain(fit.x, fit.y)) ** 2).mean()) for fit in (whole, tiled)]
     row(name, f"{len(table):,}", *[*(f"{float(size) / span:.1e}" for size in sizes), "", ""][:5])

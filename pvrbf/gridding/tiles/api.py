@@ -69,7 +69,9 @@ def grid_by_tiles(
     assembly.check_chunks("auto" if chunks is None else chunks, grid)
     options = replace(options, domain="sphere") if placement.on_sphere else options
     alike = not options.depends_on_values and len({census.usable for census in censuses.values()}) == 1
-    layers, arrays, models = {}, {}, dict[str, Interpolant | None].fromkeys(found.fields)
+    layers: dict[str, assembly.Layer] = {}
+    arrays: dict[str, Any] = {}
+    models: dict[str, Interpolant | None] = dict.fromkeys(found.fields)
     for key, names in members.items():
         attrs, surface_of = {}, lambda *_: assembly.shared(_nothing)
         if census := censuses.get(key):
@@ -78,7 +80,7 @@ def grid_by_tiles(
             attrs = _attrs(model, options, census.usable, len(space.descendants()))
             surface_of = surfaces(plan, space, partitions, grid)
             models |= dict.fromkeys(names, model)
-        own = {}
+        own: dict[str, assembly.Layer] = {}
         for name in names:
             own |= value_layers(name, found.fields[name], attrs, error)
             own |= {f"{name}_power": power_layer(name)} if error and len(members) > 1 and not alike else {}
@@ -116,7 +118,7 @@ def _checked(found: Samples, options: Options) -> tuple[str, ...]:
     if options.centres is not None:
         raise ValueError("tiles fit all their points, so centres= does not go with them.")
     if np.ndim(options.noise) or np.ndim(options.smoothing):  # type: ignore[arg-type]
-        raise TypeError("tiles take no array for each point: give noise= one number or the name of a column.")
+        raise TypeError("tiles take no array for each point: give one number, or the name of a column.")
     given = named_columns(options)
     names = [name for name in (*given.pop("drift", ()), *given.values()) if isinstance(name, str)]
     for name in names:
@@ -167,13 +169,15 @@ def _plan(
     placement, mask = batch.placement, batch.mask
     fitted = fit_rows(replace(batch, mask=Mask(mask.domain)), columns, coarse)
     model, given = fitted.fields.groups[0].model, batch.options
-    chosen = {"smoothing": None, "anisotropy": None, "scale": None} | model.report.options
+    chosen: dict[str, Any] = dict.fromkeys(("smoothing", "anisotropy", "scale")) | model.report.options
     chosen |= {"drift": given.drift, "progress_bar": False}
     per_variance = None
     if given.noise is not None:
         variance = np.max(np.square(fitted.batch.options.noise))  # type: ignore[arg-type]
         per_variance = float(np.max(model.report.smoothing) / (variance or 1))
         chosen["smoothing"] = None
+    elif "smoothing" in named_columns(given):
+        chosen["smoothing"] = given.smoothing
     batch = replace(batch, options=replace(given, **chosen), mask=replace(mask, hull=False))
     frame = model._parts[0].fit.space.frame
     places = frame(placement.located(columns.points(census.sample), placement.model).astype(float))

@@ -89,7 +89,7 @@ def _same(names: str) -> dict[str, Any]:
     return {name: name for name in names.split()}
 
 
-_RECOVERY = _same("space data options report") | {
+_RECOVERY: dict[str, Any] = _same("space data options report") | {
     "coefficients": _observations_coefficients,
     "factors": "scheme.units",
     "drift_coefficients": "expansion.drift_coefficients",
