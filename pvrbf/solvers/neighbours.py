@@ -14,6 +14,7 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.ranked import RankedPoints, spatial_order
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import even_spans, parallel
+from pvrbf.solvers.dense import DenseFactor
 from pvrbf.solvers.local import cardinal_columns, member_precisions, member_variances
 from pvrbf.solvers.patches import Patches, Reach
 from pvrbf.solvers.system import System
@@ -64,6 +65,8 @@ class LocalVariances:
         return self._in_spatial_order(asked.locations, task, "Power function")
 
     def precision(self) -> Floats:
+        if len(self.system) <= 2 * self.reach.size:  # a patch could leave no neighbours to pin the drift
+            return DenseFactor(self.system).precision()
         places, ranks = self.system.observed.locations, np.argsort(self.ranked.order)
 
         def task(chosen: Ints) -> Floats:
