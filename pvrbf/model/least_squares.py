@@ -135,9 +135,12 @@ class LeastSquares(Fit):
         squares = (weights * units**2) @ self._residuals**2 + normal.penalised * self.norms**2
         variance, missed = squares / max(freedom, 1), weights @ normal.at_data[0] / weights.sum()
         scatter = variance / weights[weights > 0].mean()
-        amplitude = variance if normal.penalised else self.norms**2 / max(normal.size - q, 1)
-        if missed and freedom > 0 and not normal.penalised:
-            amplitude = np.minimum(amplitude, scatter / missed)
+        if normal.penalised:  # the scatter is a² (λ + missed), and the weights are 1 / λ
+            amplitude = scatter / (1 / weights[weights > 0].mean() + missed)
+        else:
+            amplitude = self.norms**2 / max(normal.size - q, 1)
+            if missed and freedom > 0:
+                amplitude = np.minimum(amplitude, scatter / missed)
         noise = np.maximum(scatter - amplitude * missed, 0) * query.asked.is_value[:, None]
         square, leverage = normal.spreads(*self.space.locate(query))[:, :, None]
         return np.sqrt(amplitude * square + variance * leverage + noise)
