@@ -109,8 +109,19 @@ def _with_legal_names(grid: Any) -> Any:
     return grid
 
 
+def _in_real_parts(grid: Any) -> Any:
+    """For formats without complex numbers, <name>_real and <name>_imag in place of a complex variable."""
+    parts = {}
+    for name, array in grid.data_vars.items():
+        if array.dtype.kind == "c":
+            parts |= {f"{name}_real": array.real, f"{name}_imag": array.imag}
+        else:
+            parts[name] = array
+    return grid.drop_vars(list(grid.data_vars)).assign(parts)
+
+
 def _netcdf(grid: Any, path: Path) -> None:
-    _with_legal_names(grid).to_netcdf(path, engine="netcdf4")
+    _with_legal_names(_in_real_parts(grid)).to_netcdf(path, engine="netcdf4", auto_complex=True)
 
 
 def _zarr(grid: Any, path: Path) -> None:
@@ -123,7 +134,7 @@ def _geotiff(grid: Any, path: Path) -> None:
     import rasterio
 
     axes, steps = _plane(grid)
-    grid = grid.sortby(axes[0]).sortby(axes[1], ascending=False)
+    grid = _in_real_parts(grid).sortby(axes[0]).sortby(axes[1], ascending=False)
     (found,) = samples(grid, coords=axes)
     rows, columns = found.layout.values()
     bands = []
