@@ -80,7 +80,11 @@ class Sites:
         if not len(rows := np.flatnonzero(usable & whole)):
             raise ValueError("there are no points with finite coordinates and values.")
         if gaps := np.count_nonzero(usable & ~whole):
-            warn(f"{gaps:,} of {len(data):,} points have NaN, infinite or masked values, and are left out.")
+            apart = " One set of points serves all components: pass them one by one to keep their own."
+            warn(
+                f"{gaps:,} of {len(data):,} points have NaN, infinite or masked values, and are left out."
+                + apart * bool(layout.shape)
+            )
         choice = choose(data[rows], options)
         return cls(
             choice.data, layout, choice.options, Scheme.on(choice.data, choice.options), rows, len(data)
