@@ -94,7 +94,7 @@ def _held_out(model: Any, widths: Mapping[str, int]) -> str:
     try:
         residuals = np.abs(model.loo_residuals())
     except ValueError:
-        return "no leave-one-out cross-validation for this solver"
+        return "no leave-one-out cross-validation for this kind of fit"
     table = residuals.reshape(len(residuals), -1)
     parts = {"": table}
     if len(widths) > 1 and sum(widths.values()) == table.shape[1]:

@@ -62,6 +62,8 @@ class Drift:
         return self._columns(asked, working, tabulated) @ self.mixing
 
     def _columns(self, asked: Functionals, working: Functionals, tabulated: Floats | None) -> Floats:
+        if self.tabulated_count and asked.orders.any():
+            raise ValueError("a drift given as an array has no derivatives; give it as a function.")
         if (0 if tabulated is None else tabulated.shape[1]) != self.tabulated_count:
             raise ValueError(
                 f"the model was fitted with {self.tabulated_count} drift arrays; "
@@ -70,8 +72,6 @@ class Drift:
         columns = [working.apply(self.polynomials)]
         columns += [asked.apply(partial(self._evaluate, function)) for function in self.functions]
         if tabulated is not None:
-            if asked.orders.any():
-                raise ValueError("a drift given as an array has no derivatives; give it as a function.")
             columns.append(tabulated)
         return np.hstack(columns) if len(columns) > 1 else columns[0]
 

@@ -13,6 +13,8 @@ from pvrbf.runtime.arrays import Floats
 
 def as_numbers(given: Any, name: str, allow_complex: bool = False) -> Any:
     """A C-ordered copy, with NaN where it was masked."""
+    if hasattr(given, "n_points"):
+        raise TypeError(f"{name} must be an array, not a mesh: pass mesh.points, or use pvrbf.interpolate.")
     try:
         kind = complex if np.iscomplexobj(given) else float
         if np.asarray(given).dtype.kind in "USMm":
@@ -43,6 +45,11 @@ def rounding_of(given: ArrayLike) -> float:
 
 def per_point(given: ArrayLike, count: int, name: str) -> Floats:
     """One non-negative number for each point, from one or `count`."""
+    if isinstance(given, str):
+        raise ValueError(
+            f"{name} must be one number, or one for each point{', or auto' * (name == 'smoothing')}, not "
+            f"{given!r}. Names of arrays are for grid, interpolate and Transfer."
+        )
     values = as_numbers(given, name)
     if values.shape not in ((), (count,)):
         raise ValueError(
@@ -60,6 +67,14 @@ def as_columns(arrays: Sequence[ArrayLike], count: int, name: str) -> Floats | N
         if len(column) != count:
             raise ValueError(f"a {name} array has {len(column)} values for {count} points.")
     return np.hstack(columns) if columns else None
+
+
+def as_rows(given: ArrayLike, shape: tuple[int, ...], name: str) -> Any:
+    """What is given at each of some points that came in `shape`, with one row for each point."""
+    array = as_numbers(given, name, allow_complex=True)
+    if array.shape[: len(shape)] != shape:
+        return array
+    return array.reshape(math.prod(shape), *array.shape[len(shape) :])
 
 
 @dataclass(frozen=True)

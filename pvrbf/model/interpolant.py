@@ -13,7 +13,7 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel
 from pvrbf.model.data import Data
 from pvrbf.model.fits import Fit
-from pvrbf.model.inputs import Layout, as_columns, as_numbers
+from pvrbf.model.inputs import Layout, as_columns, as_numbers, as_rows
 from pvrbf.model.observations import Gradients, Observation, Values
 from pvrbf.model.options import Options
 from pvrbf.model.report import Report
@@ -148,10 +148,8 @@ class Interpolant:
         old = self._parts[0].fit.data
         if not isinstance(points, Observation):
             array, shape = self._as_points(points)
-            numbers = as_numbers(values, "values", allow_complex=True)
-            if numbers.shape[: len(shape)] == shape:
-                numbers = numbers.reshape(len(array), *numbers.shape[len(shape) :])
-            points = Values(array, numbers)
+            numbers, drift = as_rows(values, shape, "values"), _drift_rows(drift, shape)
+            points = Values(array, numbers + 0j if self._layout.is_complex else numbers)
         name, own, given = (
             ("smoothing", old.smoothing, smoothing) if old.noise is None else ("noise", old.noise, noise)
         )
@@ -169,8 +167,8 @@ class Interpolant:
         more, layout = Data.of([replace(rows, layout=rows.layout or self._layout)], options)
         if layout != self._layout or more.observed.locations.shape[1] != old.observed.locations.shape[1]:
             raise ValueError(
-                "the new points and values must be shaped like the model's: values "
-                f"{self._layout.shape} at each."
+                "the new points and values must be shaped like the model's: "
+                f"{'complex' if self._layout.is_complex else 'real'} values {self._layout.shape} at each."
             )
         if (more.tabulated is None) != (old.tabulated is None):
             raise ValueError(
@@ -245,6 +243,7 @@ class Interpolant:
         else:
             points, shape = self._as_points(where)
             asked, shaped = Functionals(points), lambda rows: rows.reshape(shape + rows.shape[1:])
+            drift = _drift_rows(drift, shape)
         tabulated = as_columns(Options(drift=drift).drift, len(asked), "drift")
         width = self._layout.width
         check_memory(
@@ -273,3 +272,8 @@ class Interpolant:
                     table[chunk][rows if usable.all() else rows[:, None], columns] = compute(part.fit, query)  # type: ignore[index]
                     advance(1)
         return table, shaped
+
+
+def _drift_rows(drift: Any, shape: tuple[int, ...]) -> list[Any]:
+    """Drift arrays may be shaped like their points: a number for one point, a table for a mesh of them."""
+    return [as_rows(entry, shape, "drift") for entry in Options(drift=drift).drift]

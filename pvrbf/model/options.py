@@ -124,18 +124,15 @@ class Options:
                 raise TypeError(f"{name} must be {wording}, not {value!r}.")
             if value is not None and (not low < float(value) < high or (name, value) == ("workers", 0)):
                 raise ValueError(f"{name} must be {wording}, not {value!r}.")
-        if isinstance(self.smoothing, str) and self.smoothing != "auto":
-            raise ValueError(
-                f"smoothing must be a number, one for each point, or 'auto', not {self.smoothing!r}."
-            )
         if self.smoothing is not None and self.noise is not None:
             raise ValueError("give smoothing or noise, not both: the smoothing follows from the noise.")
         if self.weights is not None and self.centres is None:
             raise ValueError(
                 "weights are for a least-squares fit on centres=; otherwise give noise for each point."
             )
-        single = self.drift is not None and not isinstance(self.drift, list | tuple)
-        object.__setattr__(self, "drift", (self.drift,) if single else tuple(self.drift or ()))
+        drift = () if self.drift is None else self.drift
+        several = isinstance(drift, list | tuple) and not (drift and isinstance(drift[0], Real))
+        object.__setattr__(self, "drift", tuple(drift) if several else (drift,))
 
     def is_auto(self, name: str) -> bool:
         return isinstance(value := getattr(self, name), str) and value == "auto"

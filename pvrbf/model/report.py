@@ -58,7 +58,7 @@ class Report:
             for name, count in (("merged", self.merged), ("dropped", self.dropped))
             if count
         ]
-        steps = f", {self.iterations} iterations" if self.iterations else ""
+        steps = f", {self.iterations} iteration{'s' * (self.iterations != 1)}" if self.iterations else ""
         rest = {name: value for name, value in self.options.items() if name not in ("kernel", "degree")}
         return {
             "points": ", ".join([f"{self.points:,} in {self.dimension}-D", *counts]),
