@@ -18,7 +18,7 @@ from pvrbf.model.space import Space
 from pvrbf.runtime.arrays import Floats
 
 # The deviance that noise must gain, and the observations beyond the drift that any choice needs.
-_NOISE_COST, _FEWEST = 1.0, 5
+_NOISE_COST, _FEWEST = 2.5, 5
 
 
 @dataclass(frozen=True, eq=False)

@@ -187,9 +187,10 @@ class Search:
             self._parameters(family) + [Parameter(0, 0.5, -5, 5, 0.5)] * count,
             [np.r_[best.optimum.point, amounts] for amounts in beside],
         )
-        if (gain := best.optimum.cost - optimum.cost) <= _STRETCH_COST * count:
+        kept = 1 - _STRETCH_COST * count / max(best.optimum.cost - optimum.cost, 1)
+        if kept < 0.25:
             return None
-        amounts = optimum.point[own:] * (1 - (_STRETCH_COST * count / gain))
+        amounts = kept * optimum.point[own:]
         return amounts, self._fit(family, [optimum.point[:own]], amounts, math.inf)
 
 
