@@ -86,7 +86,7 @@ class LeastSquares(Fit):
             {"centres": centres.observed.locations} if data.tabulated is None else {"centres": size}
         )
         if (asked := options.weights) is not None:
-            given["weights"] = asked if callable(asked) else np.array(asked, float)
+            given["weights"] = np.array(data.weights if callable(asked) else asked, float)
         affordable = "exact" if len(data) <= DENSE_LIMIT else "local"
         report = Report(
             solver="least squares",

@@ -39,8 +39,7 @@ def _drift(drift: tuple[Any, ...]) -> list[Any]:
 
 
 def _report_options(report: Report) -> dict[str, Any]:
-    kept = {name: value for name, value in report.options.items() if name != "weights" or not callable(value)}
-    return kept | ({"drift": _drift(kept["drift"])} if "drift" in kept else {})
+    return report.options | ({"drift": _drift(report.options["drift"])} if "drift" in report.options else {})
 
 
 def _model(
