@@ -85,7 +85,8 @@ def to_dataset(
         if isinstance(arrays[name], np.ndarray):
             attrs |= _actual_range(arrays[name])
         variables[name] = xr.Variable((*layer.sizes, *grid.sizes), arrays[name], attrs)
-    attrs = {"Conventions": "CF-1.8", "source": f"pvrbf {__version__}"}
+    # 1.9 is the first version with 64-bit integers.
+    attrs = {"Conventions": "CF-1.9", "source": f"pvrbf {__version__}"}
     if template is not None and "node_offset" in template.attrs:
         attrs["node_offset"] = template.attrs["node_offset"]
     return xr.Dataset(variables, coords, attrs)
@@ -102,10 +103,13 @@ def _coordinate(grid: Grid, name: str, axis: int) -> xr.Variable:
 
 
 def _unlinked(variable: xr.Variable) -> xr.Variable:
-    """A copy that names no cell bounds, since those are not carried over."""
+    """A copy that names no cell bounds or other variables, since those are not carried over."""
     copy = variable.to_base_variable().copy()
-    copy.attrs.pop("bounds", None)
+    for link in ("bounds", "climatology", "formula_terms"):
+        copy.attrs.pop(link, None)
     copy.encoding = {key: copy.encoding[key] for key in ("units", "calendar") if key in copy.encoding}
+    if copy.dtype.kind == "f" and not np.isnan(copy.values).any():
+        copy.encoding["_FillValue"] = None  # xarray would add one, which CF forbids a coordinate
     return copy
 
 

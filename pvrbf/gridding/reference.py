@@ -62,7 +62,7 @@ class Reference:
         attrs = {"axis": "XY"[axis], "standard_name": f"projection_{'xy'[axis]}_coordinate"}
         if self.crs is not None:
             metres = parsed_crs(self.crs).axis_info[0].unit_conversion_factor
-            attrs["units"] = "m" if metres == 1 else f"{metres!r} m"
+            attrs["units"] = {1: "m", 1000: "km"}.get(metres, f"{metres!r} m")
         return attrs
 
 

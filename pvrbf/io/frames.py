@@ -1,5 +1,6 @@
 """pandas tables and xarray objects as samples."""
 
+import re
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ from pvrbf.runtime.errors import warn
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_KILOMETRES = re.compile(r"km|kilomet(er|re)s?", re.IGNORECASE)
 
 
 def table_samples(table: "pd.DataFrame", coords: Coords) -> Samples:
@@ -129,20 +132,43 @@ def _is_grid_mapping(attrs: dict[Any, Any]) -> bool:
 
 
 def crs_of(source: "xr.Dataset | xr.DataArray") -> str | None:
-    """The CRS of a "crs" attribute, or of a CF grid mapping."""
+    """The CRS of a "crs" attribute, or of a CF grid mapping, in the coordinates' own unit."""
+    variables = source.variables if hasattr(source, "data_vars") else source.coords
+    described = {str(name): variable.attrs for name, variable in variables.items()}
+    kilometres = any(
+        role_of(name, attrs) in ("x", "easting") and _KILOMETRES.fullmatch(str(attrs.get("units")))
+        for name, attrs in described.items()
+    )
+    crs = None
     if "crs" in source.attrs:
         with suppress(ValueError):  # the attribute follows no convention, and may hold anything
-            return str(parsed_crs(source.attrs["crs"]).to_wkt())
-    variables = source.variables if hasattr(source, "data_vars") else source.coords
-    for attrs in (variable.attrs for variable in variables.values() if _is_grid_mapping(variable.attrs)):
-        if text := attrs.get("crs_wkt") or attrs.get("spatial_ref"):
-            return str(text)
-        import pyproj
+            crs = str(parsed_crs(source.attrs["crs"]).to_wkt())
+    mapped = (_mapped(attrs, kilometres) for attrs in described.values() if _is_grid_mapping(attrs))
+    crs = crs or next(filter(None, mapped), None)
+    return _in_kilometres(crs) if crs and kilometres else crs
 
-        try:
-            crs = pyproj.CRS.from_cf(attrs)
-        except (pyproj.exceptions.CRSError, KeyError):
-            continue
-        if not crs.is_derived or crs.is_projected:  # a rotated pole's grid is placed by its true longitudes
-            return crs.to_wkt()
-    return None
+
+def _mapped(attrs: dict[Any, Any], kilometres: bool) -> str | None:
+    if text := attrs.get("crs_wkt") or attrs.get("spatial_ref"):
+        return str(text)
+    import pyproj
+
+    # CF gives the false origin in the coordinates' unit, and pyproj takes it for metres.
+    origin = attrs.keys() & {"false_easting", "false_northing"} if kilometres else ()
+    try:
+        crs = pyproj.CRS.from_cf(attrs | {key: 1000 * float(attrs[key]) for key in origin})
+    except (pyproj.exceptions.CRSError, KeyError):
+        return None
+    # A rotated pole's grid is placed by its true longitudes.
+    return crs.to_wkt() if crs.is_projected or not crs.is_derived else None
+
+
+def _in_kilometres(crs: str) -> str:
+    description = parsed_crs(crs).to_json_dict()
+    projected = description.get("source_crs", description)
+    if projected["type"] != "ProjectedCRS":
+        return crs
+    projected.pop("id", None)
+    for axis in projected["coordinate_system"]["axis"][:2]:
+        axis["unit"] = {"type": "LinearUnit", "name": "kilometre", "conversion_factor": 1000}
+    return str(parsed_crs(description).to_wkt())

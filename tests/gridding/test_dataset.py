@@ -51,3 +51,27 @@ def test_the_netcdf_follows_cf_and_comes_back_the_same(tmp_path):
     assert raw.v.ancillary_variables == "v_std rbf_power"
     assert raw[raw.v.grid_mapping].grid_mapping_name == "latitude_longitude"
     assert_allclose(raw.v.actual_range, [np.min(raw.v), np.max(raw.v)])
+
+
+@pytest.mark.parametrize("left_out", [None, "crs_wkt"])
+def test_a_grid_in_kilometres_keeps_its_place(left_out):
+    mapping = pyproj.CRS(32632).to_cf() | {"false_easting": 500.0}
+    mapping.pop(left_out, None)
+    x, y = np.linspace(400, 600, 5), np.linspace(5000, 5200, 5)
+    source = xr.Dataset(
+        {"v": (("y", "x"), np.add.outer(y, 2 * x), {"grid_mapping": "utm"}), "utm": ((), 0, mapping)},
+        {"x": ("x", x, {"units": "km"}), "y": ("y", y, {"units": "km"})},
+    )
+    same = pvrbf.grid(source, shape=4, kernel=None)
+    assert same.x.units == "km"
+    for given in (source, same):
+        metric = pvrbf.grid(given, crs=32632, shape=3, kernel=None)
+        assert_allclose(metric.x, [4e5, 5e5, 6e5])
+        assert_allclose(metric.v[1, 1], 6100)
+
+
+def test_other_coordinates_get_no_fill_value_and_name_no_absent_variable(tmp_path):
+    links = {"formula_terms": "sigma: level ps: ps ptop: ptop", "climatology": "spans", "positive": "down"}
+    coords = {"level": ("level", [0.2, 0.9], links), "y": range(3), "x": range(3)}
+    pvrbf.grid(xr.DataArray(np.ones((2, 3, 3)), coords), shape=2, kernel=None).to_netcdf(tmp_path / "a.nc")
+    assert xr.load_dataset(tmp_path / "a.nc", decode_cf=False).level.attrs == {"positive": "down"}

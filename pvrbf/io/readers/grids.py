@@ -13,11 +13,13 @@ import numpy as np
 import xarray as xr
 from scipy.io import netcdf_file
 
+from pvrbf.io.axes import role_of
 from pvrbf.io.readers.numbers import numbers_in
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.runtime.errors import require
 from pvrbf.runtime.memory import check_memory
 
+_NEVER_WRITTEN = 9.969209968386869e36
 _TOO_LARGE = "Open it with xarray, and pass the part that you need."
 
 
@@ -47,10 +49,32 @@ def _decoded(raw: xr.Dataset, options: ReadOptions) -> Loaded:
     raw = raw.load()
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
         try:
-            return Loaded(xr.decode_cf(raw, decode_timedelta=False).load(), options.coords)
+            loaded = Loaded(xr.decode_cf(raw, decode_timedelta=False).load(), options.coords)
         except (ValueError, OverflowError):  # such as "months since 1990"
             dataset = xr.decode_cf(raw, decode_times=False).load()
-            return Loaded(dataset, options.coords, ["times left as numbers"])
+            loaded = Loaded(dataset, options.coords, ["times left as numbers"])
+    for name, array in loaded.content.data_vars.items():
+        if array.dtype.kind not in "iuf" or role_of(name, array.attrs) not in (None, "z"):
+            continue
+        if count := np.count_nonzero(invalid := _invalid(raw[name], array.values)):
+            loaded.content[name] = array.copy(data=np.where(invalid, np.nan, array.values))
+            loaded.notes.append(f"{count:,} invalid values of {name} as missing")
+    return loaded
+
+
+def _invalid(stored: xr.DataArray, values: Any) -> Any:
+    """What CF counts as missing and xarray keeps: values outside the valid range, or never written."""
+    attrs, packed = stored.attrs, stored.values
+    invalid = packed == packed.dtype.type(_NEVER_WRITTEN) if packed.dtype.char in "fd" else False
+    limits = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
+    for limit, beyond in zip(limits if np.shape(limits) == (2,) else (), (np.less, np.greater), strict=False):
+        if (limit := np.asarray(limit)).dtype.kind not in "iuf" or "_Unsigned" in attrs:
+            continue
+        # The range is that of the packed numbers, but many files give the unpacked one, in floats.
+        unpacked = limit.dtype.kind == "f" and packed.dtype.kind != "f"
+        compared = values if unpacked else packed
+        invalid |= beyond(compared, limit.astype(compared.dtype) if compared.dtype.kind == "f" else limit)
+    return invalid & ~np.isnan(values)
 
 
 @contextmanager

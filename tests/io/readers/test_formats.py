@@ -2,6 +2,7 @@ import gzip
 import json
 
 import laspy
+import netCDF4
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -239,3 +240,32 @@ def test_a_missing_file_gets_its_near_match(tmp_path):
         pvrbf.read(tmp_path / "well.csv")
     with pytest.raises(ValueError, match="folder"):
         pvrbf.read(tmp_path)
+
+
+def test_what_the_netcdf_library_masks_is_missing(tmp_path):
+    described = {
+        "packed": ("i2", {"valid_range": np.int16([1, 10]), "scale_factor": 0.5}),
+        "low": ("f4", {"valid_min": np.float32(2)}),
+        "high": ("i4", {"valid_max": np.int32(7)}),
+        "plain": ("f8", {}),
+    }
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        for axis in "xy":
+            file.createDimension(axis, 4)
+            file.createVariable(axis, "f8", (axis,))[:] = range(4)
+        for name, (kind, attrs) in described.items():
+            variable = file.createVariable(name, kind, ("y", "x"))
+            rows = 3 if kind[0] == "f" else 4
+            variable[:rows] = np.arange(4 * rows).reshape(rows, 4)
+            variable.setncatts(attrs)
+        expected = {name: file[name][:].astype(float).filled(np.nan).ravel() for name in described}
+    found = pvrbf.read(tmp_path / "a.nc")
+    for name, values in expected.items():
+        assert np.isnan(values).any()
+        np.testing.assert_array_equal(found[name], values)
+
+
+def test_a_valid_range_in_floats_is_of_the_unpacked_values(tmp_path):
+    grid = GRID.assign(z=GRID.z.assign_attrs(valid_range=[0.0, 500.0]))
+    grid.to_netcdf(tmp_path / "a.nc", encoding={"z": {"dtype": "i2", "scale_factor": 0.5, "_FillValue": -1}})
+    np.testing.assert_array_equal(pvrbf.read(tmp_path / "a.nc")["z"], GRID.z.where(GRID.z <= 500).values.flat)
