@@ -12,6 +12,7 @@ import pyvista as pv
 import pvrbf
 from benchmarks.harness import DATA, header, measure, row, timed
 from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.threads import usable_cores
 
 BUNNY = DATA / "scans" / "bunny.ply"
 
@@ -27,7 +28,10 @@ def bunny() -> pv.PolyData:
         while (following := rims.pop(rim[-1])) != rim[0]:
             rim.append(following)
         while len(rim) > 2:  # cutting the shortest diagonal first keeps narrow, curved holes from folding
-            tip = int(np.linalg.norm(points[np.roll(rim, 1)] - points[np.roll(rim, -1)], axis=1).argmin())
+            diagonals = zip(np.roll(rim, 1), np.roll(rim, -1), strict=True)
+            tip = int(
+                np.argmin([np.linalg.norm(points[a] - points[b]) + ((a, b) in edges) for a, b in diagonals])
+            )
             faces.append([rim[tip - 1], rim[tip], rim[(tip + 1) % len(rim)]])
             del rim[tip]
     return pv.PolyData.from_regular_faces(points, faces)
@@ -109,7 +113,7 @@ def poisson(points: Floats, normals: Floats | None) -> pv.PolyData:
             meshes.compute_normal_for_point_clouds()
         else:
             meshes.add_mesh(pymeshlab.Mesh(vertex_matrix=points, v_normals_matrix=normals))
-        meshes.generate_surface_reconstruction_screened_poisson(depth=8)
+        meshes.generate_surface_reconstruction_screened_poisson(depth=8, threads=usable_cores())
     mesh = meshes.current_mesh()
     return pv.PolyData.from_regular_faces(mesh.vertex_matrix(), mesh.face_matrix(), deep=True)
 

@@ -70,7 +70,7 @@ def find_band(field: Field, lattice: Lattice, seeds: Floats, *, search: bool, di
         fine = lattices[-1]
         lattices.append(Lattice(fine.origin, fine.step * factors[-1], np.ceil(fine.shape / factors[-1])))
 
-    guess = np.indices(lattices[-1].shape.astype(int) if search else (0, 0, 0)).reshape(3, -1).T
+    guess: Ints = np.indices([int(size) * search for size in lattices[-1].shape]).reshape(3, -1).T
     while True:
         grid = lattices.pop()
         seeded = np.floor((seeds - grid.origin) / grid.step).astype(np.int64)

@@ -120,6 +120,11 @@ def _working_scale(points: Floats, given: Floats, noise: float | None) -> tuple[
     while texture.noise > 0.45 * texture.spacing or texture.breadth < 0.3:
         stride *= 2
         if len(points) < 500 * stride:
+            if len(points) >= 500 and whole.noise > 0.45 * whole.spacing:
+                warn(
+                    f"the scan's points scatter by {whole.noise:.2g}, at a spacing of {whole.spacing:.2g}: "
+                    "they may fill a volume. For values in a volume, use pvrbf.fit and pvrbf.level_set."
+                )
             return 1, whole
         texture = measure_texture(points[_every(stride, len(points))], noise)
     return stride, texture
@@ -139,9 +144,8 @@ def _is_thin(points: Floats, given: Floats, scatter: float) -> bool:
         return False
     patches = fit_patches(points, 8)
     normals = given if given.any() else winding_normals(points, patches.spacing, 0.0)
-    return chord_rise(points, normals, patches.neighbours[:, 0]) < 0.15 * scatter and scatter < np.median(
-        patches.spacing
-    )
+    rise = chord_rise(points, normals, patches.neighbours[:, 0])
+    return rise < 0.15 * scatter and scatter < float(np.median(patches.spacing))
 
 
 def _condensed(points: Floats, chosen: Ints, stride: int, texture: Texture) -> Floats:
@@ -160,7 +164,7 @@ def _trust(patches: Patches, noise: float) -> Floats:
 
 def _believed(points: Floats, given: Floats, patches: Patches, noise: float) -> tuple[Bools, Bools]:
     """Which given normals stand, and which are outvoted; neither, if they have no sense in common."""
-    present = given.any(axis=1)
+    present = dot(given, given) > 0
     if not present.any():
         return present, present
     votes = senses.agreement(points, given, patches.neighbours, noise) * present[:, None]
@@ -177,7 +181,8 @@ def _believed(points: Floats, given: Floats, patches: Patches, noise: float) -> 
         if not outvoted.any():
             break
         signs[outvoted] *= -1
-    if flipped := np.count_nonzero(signs < 0):
+    # Every real scan has a few such normals, in its creases.
+    if (flipped := np.count_nonzero(signs < 0)) > 0.002 * len(points):
         warn(f"{flipped} of the scan's normals point against their neighbours, and are not used.")
     return present & (signs > 0), signs < 0
 
@@ -186,7 +191,7 @@ def _completed(
     points: Floats, given: Floats, known: Bools, trust: Floats, patches: Patches, noise: float
 ) -> tuple[Floats, bool]:
     """Normals for all the points, and whether these are terrain."""
-    present = given.any(axis=1)
+    present = dot(given, given) > 0
     axes = np.where(present[:, None], given, patches.axes)
     level = (trust > 0.5) & (abs(axes[:, 2]) > 0.7)
     terrain = not known.any() and senses.is_terrain(points, axes, level, noise)
@@ -205,11 +210,13 @@ def _completed(
             wound *= np.copysign(1, alignment[known].sum())
         rival = np.where(known[:, None], given, axes * np.sign(dot(axes, wound))[:, None])
         # On an open scan the winding number has no reason to be right, and the neighbours' votes show it.
-        if _dissent(votes, dot(rival, axes), patches) <= _dissent(votes, dot(normals, axes), patches) + 0.005:
-            normals = np.where((present | sure & (abs(alignment) > 0.5))[:, None], rival, wound)
-            sure = ~senses.contradicted(
-                senses.agreement(points, normals, patches.neighbours, noise), patches.neighbours
-            )
+        excess = _dissent(votes, dot(rival, axes), patches) - _dissent(votes, dot(normals, axes), patches)
+        if excess <= 0.005:
+            normals = rival
+        if excess <= 0.005 or np.sum(dot(normals, wound)[sure] > 0) > 0.95 * sure.sum():
+            normals = np.where((present | sure & (abs(alignment) > 0.5))[:, None], normals, wound)
+            votes = senses.agreement(points, normals, patches.neighbours, noise)
+            sure = ~senses.contradicted(votes, patches.neighbours)
     return normals * (sure | known)[:, None], terrain
 
 

@@ -83,26 +83,27 @@ def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats
 
     They keep the function near a distance, and keep it from prolonging tips and thin edges.
     """
+    sites = sites[:: len(sites) // 150_000 + 1]
     around = tree.query(cloud.points[sites], min(12, tree.n), workers=worker_count())[1]
     normals = cloud.normals[around]
     means = normals.sum(axis=1) / normals.any(axis=2).sum(axis=1, keepdims=True)
     accord, bases, spacing = np.linalg.norm(means, axis=1), cloud.points[sites], cloud.spacing[sites]
 
-    thin = accord < 0.6
+    thin, typical = accord < 0.6, float(np.median(cloud.spacing))
     away = (bases[thin] - cloud.points[around[thin]].mean(axis=1)) / spacing[thin, None]
     guards = bases[thin] + 2 * spacing[thin, None] * unit(away + 0.3 * cloud.normals[sites[thin]])
     distances, nearest = tree.query(guards)
     outside = dot(guards - cloud.points[nearest], cloud.normals[nearest]) > -0.3 * distances
     free = np.flatnonzero(outside & (distances > 1.5 * spacing[thin]))
-    free = free[one_per_cell(guards[free], 1.5 * np.median(cloud.spacing))]
+    free = free[one_per_cell(guards[free], 1.5 * typical)]
     found = [(guards[free], distances[free])]
 
-    smooth, depth = np.flatnonzero(accord > 0.85), 4 * np.median(cloud.spacing)
+    smooth, depth = np.flatnonzero(accord > 0.85), 4 * typical
     while depth < 0.12 * np.linalg.norm(tree.maxes - tree.mins):
         smooth = smooth[one_per_cell(bases[smooth], 1.5 * depth)]
         for side in 1, -1:
             probes = bases[smooth] + side * depth * unit(means[smooth])
-            distances, nearest = tree.query(probes, min(24, tree.n))
+            distances, nearest = tree.query(probes, min(24, tree.n), eps=0.03, workers=worker_count())
             # A probe that has passed through a thin part finds the far face's normals nearest.
             same_face = (dot(cloud.normals[nearest], means[smooth, None]) > 0.3).all(axis=1)
             free = same_face & (distances[:, 0] > 0.9 * depth)

@@ -47,9 +47,9 @@ def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
         brackets.values[hubs] = np.column_stack([there, values[hubs, corner]])
 
     size = float(lattice.step.min())
-    used, faces = compact(collapse_short_edges(brackets.roots(), faces, 0.3 * size))
+    used, kept = compact(collapse_short_edges(brackets.roots(), faces, 0.3 * size))
     vertices = solve(field, Brackets(brackets.ends[used], brackets.values[used]), 0.01 * size)
-    return vertices, flip_flat_triangles(vertices, faces)
+    return vertices, flip_flat_triangles(vertices, kept)
 
 
 def _case_codes(values: Floats) -> Ints:

@@ -74,21 +74,25 @@ def fit_scan(
     options, noise = _without_noise(options)
     scan = open_scan(source, normals)
     cloud = clean(scan.points, scan.normals, noise)
+    # The normals of a closed surface sum to zero.
+    opening = np.linalg.norm(np.average(cloud.normals, axis=0, weights=cloud.spacing**2))
+    enclosed = bool(opening < 0.1 if closed is None else closed)
     if tolerance is None and len(cloud.points) <= _FEW:
-        sites = np.arange(len(cloud.points))
-        return Fitted(scan, cloud, sites, _fit(cloud, sites, bool(closed), options))
+        sites: Ints = np.arange(len(cloud.points))
+        return Fitted(scan, cloud, sites, _fit(cloud, sites, enclosed, options))
 
-    tolerance = tolerance or 0.025 * float(np.median(cloud.spacing))
+    spacing = float(np.median(cloud.spacing))
+    tolerance = tolerance or 0.025 * spacing
     sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
-    model = _fit(cloud, sites, bool(closed), options)
+    model = _fit(cloud, sites, enclosed, options)
     for _ in range(4):
         others = np.setdiff1d(np.arange(len(cloud.points)), sites, assume_unique=True)
         excess = abs(model(cloud.points[others])) / allowed[others]
         missed = others[np.argsort(-excess)[: np.count_nonzero(excess > 1)]]
         if len(missed) <= 0.02 * len(cloud.points):
             break
-        sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * np.median(cloud.spacing))])
-        model = _fit(cloud, sites, bool(closed), options)
+        sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * spacing)])
+        model = _fit(cloud, sites, enclosed, options)
     return Fitted(scan, cloud, sites, model)
 
 
@@ -119,12 +123,12 @@ def _first_sites(cloud: Cloud, tolerance: float) -> Ints:
 
 def _fit(cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> Interpolant:
     wanted = constraints(cloud, sites, enclosed=enclosed)
-    spacing = np.quantile(cloud.spacing, 0.25)
+    spacing = float(np.quantile(cloud.spacing, 0.25))
     # These two covariances are equally rough at the scale of the spacing.
     kernel, amplitude = "cubic", cloud.roughness
     if len(sites) > _FEW:
         kernel, amplitude = "linear", 4 * cloud.roughness * spacing**2
-    extent = max(np.ptp(wanted.values), spacing)
+    extent = max(float(np.ptp(wanted.values)), spacing)
     chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": 4e-3 * spacing / extent}
     if options.keys() & {"kernel", "scale", "anisotropy"}:
         del chosen["degree"]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Sphere
+from pvrbf.io.meshes import attach
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.errors import suggest, warn
@@ -95,7 +96,8 @@ def level_set(
         ]
         found = [part for part in meshes if part.n_cells] or [pv.PolyData()]
         mesh = found[0].append_polydata(*found[1:]) if found[1:] else found[0]
-    if missed := [f"{value:g}" for value in values if value not in mesh.point_data.get("level", ())]:
+    crossed = mesh.point_data["level"] if mesh.n_points else ()
+    if missed := [f"{value:g}" for value in np.setdiff1d(values, crossed)]:
         warn(f"the model does not cross {', '.join(missed)} in the region, at a spacing of {spacing:.3g}.")
     if error and mesh.n_points:
         attach_error(mesh, model, len(sides))
@@ -107,10 +109,10 @@ def attach_error(mesh: pv.PolyData, model: Interpolant, dimension: int = 3) -> N
     points = np.asarray(mesh.points)[:, :dimension]
     power, std = model._mapped(lambda fit: fit.planned_for(len(points))).errors(points)
     slope = np.linalg.norm(model.gradient(points).reshape(points.shape), axis=1)
-    mesh.point_data.set_array(power, "rbf_power")
+    attach(mesh.point_data, "rbf_power", power)
     # Where the function is flat, the first order says no more than that the surface could be anywhere.
     with np.errstate(divide="ignore", invalid="ignore"):
-        mesh.point_data.set_array(np.fmin(std.ravel() / slope, mesh.length), "position_std")
+        attach(mesh.point_data, "position_std", np.fmin(std.ravel() / slope, mesh.length))
 
 
 def _sites(model: Interpolant) -> Floats:

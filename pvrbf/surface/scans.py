@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyvista as pv
@@ -31,6 +31,7 @@ class Scan:
     normals: Floats
     rows: Ints
     source: Samples
+    dataset: pv.DataSet
     normal_arrays: tuple[str, ...]
 
 
@@ -41,9 +42,9 @@ def open_scan(scan: Any, normals: NormalsOption) -> Scan:
             raise ValueError(f"a scan's points must have shape (n, 3), not {points.shape}.")
         scan = pv.PolyData(points)
     source = samples(as_dataset(scan), [])[0]
-    points = np.asarray(source.xyz, float)
-    names = _normal_arrays(source)
-    directions = _directions(source, normals, names)
+    points, dataset = np.asarray(source.xyz, float), cast(pv.DataSet, source.dataset)
+    names = (normals,) if isinstance(normals, str) else _normal_arrays(source, dataset)
+    directions = _directions(source, dataset, normals, names)
 
     rows = np.flatnonzero(np.isfinite(points).all(axis=1))
     if lost := len(points) - len(rows):
@@ -71,16 +72,16 @@ def open_scan(scan: Any, normals: NormalsOption) -> Scan:
             f"the scan's {source.xyz.dtype} coordinates are rounded to {rounding:.2g}, which is coarse for "
             "their spacing. Read them as float64, or subtract an origin before they are rounded."
         )
-    return Scan(points, directions[rows], rows, source, (*names, *[normals] * isinstance(normals, str)))
+    return Scan(points, directions[rows], rows, source, dataset, names)
 
 
-def _normal_arrays(source: Samples) -> tuple[str, ...]:
+def _normal_arrays(source: Samples, dataset: pv.DataSet) -> tuple[str, ...]:
     """The name of the array of normals, or those of their three components, or nothing."""
     spelt = {re.sub("[^a-z0-9]", "", name.casefold()): name for name in source.columns}
     stems = [
         stem for stem in dict.fromkeys([*spelt, *(key[:-1] for key in spelt)]) if _NORMALS.fullmatch(stem)
     ]
-    for name in (source.dataset.point_data.active_normals_name, *map(spelt.get, stems)):
+    for name in (dataset.point_data.active_normals_name, *map(spelt.get, stems)):
         if name and source.column(name).values.shape[1:] == (3,):
             return (name,)
     for stem in stems:
@@ -90,20 +91,20 @@ def _normal_arrays(source: Samples) -> tuple[str, ...]:
     return ()
 
 
-def _directions(source: Samples, normals: NormalsOption, names: tuple[str, ...]) -> Floats:
+def _directions(
+    source: Samples, dataset: pv.DataSet, normals: NormalsOption, names: tuple[str, ...]
+) -> Floats:
     shape = len(source.points), 3
     if normals is False:
         return np.zeros(shape)
-    if isinstance(normals, str):
-        given = source.column(normals).values
-    elif normals is not None and normals is not True:
+    if not isinstance(normals, str | bool | None):
         given = np.asarray(normals)
-        if source.rows is not None and given.shape[:1] == (source.dataset.n_points,):
+        if source.rows is not None and given.shape[:1] == (dataset.n_points,):
             given = given[source.rows]
     elif names:
         given = np.column_stack([source.column(name).values for name in names])
     else:
-        return _face_normals(source.dataset)[slice(None) if source.rows is None else source.rows]
+        return _face_normals(dataset)[slice(None) if source.rows is None else source.rows]
     if given.shape != shape or given.dtype.kind not in "iuf":
         raise ValueError(
             f"normals must be numbers of shape {shape}, one vector for each point; got {given.dtype} of "
@@ -125,7 +126,7 @@ def _face_normals(dataset: pv.DataSet) -> Floats:
 
 def carry_arrays(scan: Scan, inliers: Ints, mesh: pv.PolyData) -> None:
     """Give the mesh the scan's arrays: measurements and colours blended, labels from the nearest point."""
-    source, dataset = scan.source, scan.source.dataset
+    source, dataset = scan.source, scan.dataset
     skipped = {*source.auxiliary, *scan.normal_arrays, "Normals"}
     arrays = {name: source.column(name).values for name in source.columns if name not in skipped}
     _carry(
@@ -140,8 +141,9 @@ def carry_arrays(scan: Scan, inliers: Ints, mesh: pv.PolyData) -> None:
         _carry(
             {name: np.asarray(dataset.cell_data[name])[real] for name in names}, centres[real], mesh, "cell"
         )
-    if dataset.active_scalars_name in (*mesh.point_data, *mesh.cell_data):
-        mesh.set_active_scalars(dataset.active_scalars_name, dataset.active_scalars_info.association)
+    for ours, theirs in (mesh.point_data, dataset.point_data), (mesh.cell_data, dataset.cell_data):
+        if (active := theirs.active_scalars_name) and active in ours:
+            ours.active_scalars_name = active
     mesh.GetFieldData().DeepCopy(dataset.GetFieldData())
 
 

@@ -37,7 +37,7 @@ def vector_areas(vertices: Floats, faces: Ints) -> Floats:
 def as_polydata(vertices: Floats, faces: Ints) -> pv.PolyData:
     if not len(faces):
         return pv.PolyData()
-    mesh = pv.PolyData.from_regular_faces(vertices, faces, deep=True)
+    mesh = pv.PolyData.from_regular_faces(np.asarray(vertices, float), np.asarray(faces, int), deep=True)
     mesh.point_data.active_normals = unit(vector_areas(vertices, faces))
     return mesh
 

@@ -121,3 +121,9 @@ def test_constraints_never_cross_the_other_face_of_a_thin_plate():
     inner = wanted.points[wanted.values < 0]
     assert len(inner) > 100
     assert np.linalg.norm(inner / [1, 1, 0.015], axis=1).max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:.*outliers")
+def test_points_that_fill_a_volume_are_pointed_out(rng):
+    with pytest.warns(DataWarning, match="may fill a volume"):
+        bare(rng.uniform(size=(700, 3)))
