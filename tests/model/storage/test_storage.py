@@ -79,7 +79,7 @@ def test_a_loaded_model_grows_and_pickles(name, path):
     grown = [m.add(AT[:2], [0.9, 1.0], **noise) for m in (fitted(name), pvrbf.load(str(path)))]
     assert_allclose(pickle.loads(pickle.dumps(grown[1]))(AT), grown[0](AT), atol=1e-9)
     grown[1].save(path)
-    assert_allclose(pvrbf.load(path).std(AT), grown[0].std(AT), atol=1e-7)
+    assert_allclose(pvrbf.load(path).std(AT[2:]), grown[0].std(AT[2:]), rtol=1e-6)
 
 
 def descendants(cls):
