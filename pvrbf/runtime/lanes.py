@@ -11,16 +11,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.compiler import inline, intrinsic, jit
 
-WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
+# What numba compiles for, which its settings can make less than the processor offers. LLVM aborts the
+# process on an instruction that the target lacks.
+_FEATURES: str | None = vars(config)["CPU_FEATURES"]
+WIDTH = 8 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
 PANEL = 2 * WIDTH
 PAD = 16
 

@@ -116,3 +116,15 @@ def test_imports_stay_light():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"numba", "xarray", "pandas"} & set(loaded)
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_ENABLE_AVX": "0"}])
+def test_lanes_keep_to_numbas_target(setting):
+    code = (
+        "import numba; from pvrbf.runtime.lanes import WIDTH, splat, sqrt, total; "
+        "print(WIDTH, numba.njit(lambda x: total(sqrt(splat(x))))(9.0))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | setting, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["4", "12.0"], done.stderr
