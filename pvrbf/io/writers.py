@@ -121,7 +121,7 @@ def _in_real_parts(grid: Any) -> Any:
 
 
 def _netcdf(grid: Any, path: Path) -> None:
-    _with_legal_names(_in_real_parts(grid)).to_netcdf(path, engine="netcdf4", auto_complex=True)
+    _with_legal_names(_in_real_parts(grid)).to_netcdf(path, engine="netcdf4")
 
 
 def _zarr(grid: Any, path: Path) -> None:
