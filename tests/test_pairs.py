@@ -59,7 +59,8 @@ def test_pairs_of_options_predict_differentiate_and_travel(pair, tmp_path):
         return
     model = pvrbf.fit(POINTS, wave(POINTS), **options)
     error, std = np.std(model(PROBES) - wave(PROBES)), model.std(PROBES)
-    assert error < 0.05 and 0.3 * error < np.median(std) < 10 * error
+    assert error < 0.05
+    assert 0.3 * error < np.median(std) < 10 * error
     np.testing.assert_allclose(model.gradient(PROBES), slopes(model, PROBES), atol=1e-4)
     model.save(tmp_path / "model")
     for copy in pvrbf.load(tmp_path / "model"), pickle.loads(pickle.dumps(model)):
@@ -98,7 +99,7 @@ def test_a_drift_array_is_shaped_like_its_points():
 def test_a_complex_model_takes_real_values_but_not_the_reverse():
     model = pvrbf.fit(POINTS, 1j * wave(POINTS)).add(MORE, np.ones(5))
     np.testing.assert_allclose(model(MORE), 1, atol=1e-9)
-    with pytest.raises(ValueError, match="real values"):
+    with pytest.raises(ValueError, match="the new ones have complex scalars"):
         pvrbf.fit(POINTS, wave(POINTS)).add(MORE, np.full(5, 1j))
 
 
@@ -162,7 +163,8 @@ def test_constants_on_few_or_repeated_points_at_every_entry_point(points):
         pvrbf.Transfer(source, target, error=True)(source),
         source.rbf_grid(like=plate(3), error=True),
     ):
-        assert np.allclose(result["f"], 3) and np.allclose(result["f_std"], 0)
+        assert np.allclose(result["f"], 3)
+        assert np.allclose(result["f_std"], 0)
     assert target.rbf_interpolate(source, conserve=True)["f"].sum() == pytest.approx(3 * len(points))
 
 
@@ -170,3 +172,25 @@ def test_thinning_says_why_a_gap_costs_all_components():
     values = np.column_stack([np.r_[np.nan, wave(POINTS[1:])], POINTS[:, 0]])
     with pytest.warns(pvrbf.DataWarning, match="One set of points serves all components"):
         assert 0 not in pvrbf.bases.thin(POINTS, values, 0.01).indices
+
+
+@pytest.mark.parametrize("options", [{}, {"centres": 30}], ids=str)
+def test_added_noise_is_weighed_or_refused(options):
+    noisy, exact = (pvrbf.fit(POINTS, wave(POINTS), noise=noise, **options) for noise in (0.01, 0))
+    assert noisy.add([0.5, 0.5], 9, noise=100)([0.5, 0.5]) == pytest.approx(noisy([0.5, 0.5]), abs=1e-3)
+    assert np.isfinite(exact.add([0.5, 0.5], 0)([0.5, 0.5]))
+    with pytest.raises(ValueError, match="no amplitude"):
+        exact.add([0.5, 0.5], 9, noise=100)
+
+
+def test_options_in_the_wrong_place_name_the_right_one():
+    with pytest.raises(ValueError, match="smoothing='auto'"):
+        cloud(POINTS, f=wave(POINTS)).rbf_grid(noise="auto")
+    with pytest.raises(TypeError, match=r"model\.std"):
+        pvrbf.fit(POINTS, wave(POINTS), error=True)
+    with pytest.raises(TypeError, match="when called"):
+        pvrbf.Transfer(POINTS, PROBES, scalars="f")
+    with pytest.raises(TypeError, match="picks its points by the values"):
+        pvrbf.Transfer(POINTS, PROBES, transfinite=True)
+    with pytest.raises(ValueError, match="with 2 coordinates"):
+        pvrbf.fit(POINTS, wave(POINTS), domain="sphere").add([0, 0, 1], 5)

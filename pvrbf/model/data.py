@@ -39,7 +39,8 @@ class Data:
         layouts = {part.layout for part in parts if part.layout} or {Layout((), False)}
         if len(layouts) > 1:
             raise ValueError(
-                f"all observations must have values of one shape and type, not {sorted(map(str, layouts))}."
+                "all observations must have values of one shape and type, not "
+                f"{' and '.join(sorted(map(str, layouts)))}."
             )
         if len(columns := {part.functionals.locations.shape[1] for part in parts}) > 1:
             raise ValueError(f"all points must have the same number of coordinates, not {sorted(columns)}.")
@@ -81,6 +82,17 @@ class Data:
             if (array := getattr(self, name)) is not None
         }
         return replace(self, observed=Functionals.concatenate([self.observed, other.observed]), **arrays)
+
+    def extended(self, more: "Data") -> "Data":
+        """Joined to new data, whose noise becomes smoothing by the amplitude that ours implies."""
+        if self.noise is None or more.noise is None or not more.noise.any():
+            return self.joined(more)
+        if not self.noise.any():
+            raise ValueError(
+                "a model with noise=0 has no amplitude to weigh new noise against; fit all points again."
+            )
+        per_variance = self.smoothing.max() / self.noise.max() ** 2
+        return self.joined(replace(more, smoothing=more.noise**2 * per_variance))
 
     def usable(self) -> Bools:
         """The rows whose geometry is finite, with a warning that counts the others."""

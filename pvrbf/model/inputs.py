@@ -99,6 +99,9 @@ class Layout:
             table[~np.isfinite(table)] = complex(np.nan, np.nan)
         return layout, table.view(float)
 
+    def __str__(self) -> str:
+        return "complex " * self.is_complex + (f"values of shape {self.shape}" if self.shape else "scalars")
+
     @property
     def width(self) -> int:
         return math.prod(self.shape) * (1 + self.is_complex)

@@ -165,11 +165,10 @@ class Interpolant:
         frame = self._parts[0].fit.space.frame
         rows = points.within(frame.columns, frame.domain).rows()
         more, layout = Data.of([replace(rows, layout=rows.layout or self._layout)], options)
-        if layout != self._layout or more.observed.locations.shape[1] != old.observed.locations.shape[1]:
-            raise ValueError(
-                "the new points and values must be shaped like the model's: "
-                f"{'complex' if self._layout.is_complex else 'real'} values {self._layout.shape} at each."
-            )
+        if layout != self._layout:
+            raise ValueError(f"the model has {self._layout} at each point, but the new ones have {layout}.")
+        if more.observed.locations.shape[1] != frame.columns:
+            raise ValueError(f"give the new points as the model's were, with {frame.columns} coordinates.")
         if (more.tabulated is None) != (old.tabulated is None):
             raise ValueError(
                 "give drift= for the new points if, and only if, the model was fitted with drift arrays."
@@ -205,10 +204,7 @@ class Interpolant:
         return f"<b>{self._title()}</b>{self.report._repr_html_()}"
 
     def _title(self) -> str:
-        kind = "complex " * self._layout.is_complex
-        return f"pvrbf.Interpolant of {kind}" + (
-            f"values of shape {self._layout.shape}" if self._layout.shape else "scalars"
-        )
+        return f"pvrbf.Interpolant of {self._layout}"
 
     def _mapped(self, change: Callable[[Fit], Fit]) -> "Interpolant":
         return replace(self, _parts=tuple(replace(part, fit=change(part.fit)) for part in self._parts))

@@ -156,9 +156,7 @@ class LeastSquares(Fit):
     def added(self, more: Data) -> "LeastSquares":
         if self.data.weights is not None:
             raise ValueError("this least-squares fit has weights, and new points have none; fit all again.")
-        if more.noise is not None and self.data.noise is not None:
-            more = replace(more, smoothing=more.noise**2 * self.data.smoothing[0] / self.data.noise[0] ** 2)
-        return self.on(self.data.joined(more), self.options, self.space, self.centres, self.report.details)
+        return self.on(self.data.extended(more), self.options, self.space, self.centres, self.report.details)
 
     def select(self, columns: Ints) -> "LeastSquares":
         data = replace(self.data, values=self.data.values[:, columns])

@@ -22,6 +22,9 @@ ERROR_FORMS = ("auto", "exact", "local")
 _ELSEWHERE = {
     "epsilon": "Use scale = 1 / epsilon.",
     "neighbors": "No neighbourhood is needed: the global interpolant is computed at any size.",
+    "error": "A model gives its errors as model.std(points) and model.power(points).",
+    "scalars": "It is for grid and interpolate; a Transfer takes it when called: transfer(source, scalars).",
+    "transfinite": "Such a fit picks its points by the values: use grid, interpolate, or recover with OnSet.",
 }
 
 
@@ -124,6 +127,8 @@ class Options:
                 raise TypeError(f"{name} must be {wording}, not {value!r}.")
             if value is not None and (not low < float(value) < high or (name, value) == ("workers", 0)):
                 raise ValueError(f"{name} must be {wording}, not {value!r}.")
+        if self.is_auto("noise"):
+            raise ValueError("noise= is for a known noise; smoothing='auto' estimates it from the data.")
         if self.smoothing is not None and self.noise is not None:
             raise ValueError("give smoothing or noise, not both: the smoothing follows from the noise.")
         if self.weights is not None and self.centres is None:

@@ -132,11 +132,7 @@ class Recovery(Fit):
         return (scheme.deviations(self.data.values) + residuals) / scheme.units[:, None]
 
     def added(self, more: Data) -> "Recovery":
-        if more.noise is not None and self.data.noise is not None and self.data.noise.any():
-            more = replace(
-                more, smoothing=more.noise**2 * self.data.smoothing.max() / self.data.noise.max() ** 2
-            )
-        data, space = self.data.joined(more), self.space
+        data, space = self.data.extended(more), self.space
         fresh = Space.on(
             data, replace(self.options, kernel=space.kernel, scale=None, degree=self.report.degree)
         )
