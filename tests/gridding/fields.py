@@ -51,3 +51,7 @@ def at_nodes(field, result, axes=("x", "y")):
 
 def nodes_of(result, axes=("x", "y")):
     return np.stack(np.meshgrid(*(result[axis] for axis in axes)), axis=-1)
+
+
+# Even without a dashboard the scheduler serves HTTP, by default on a port that another cluster may hold.
+NO_DASHBOARD = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}

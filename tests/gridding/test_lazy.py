@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import pvrbf
-from tests.gridding.fields import globe, plane, stations, table
+from tests.gridding.fields import NO_DASHBOARD, globe, plane, stations, table
 
 SMALL = {"region": (0, 1, 0, 1), "shape": (7, 9), "kernel": None, "error": True}
 
@@ -119,7 +119,7 @@ def test_a_cluster_gets_the_model_once_for_each_worker(tmp_path):
         pvrbf.grid(stations(), chunks={"time": 2}, **SMALL),
     )
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **NO_DASHBOARD) as cluster,
         Client(cluster) as client,
     ):
         lazy.to_zarr(tmp_path / "grid.zarr", zarr_format=2)

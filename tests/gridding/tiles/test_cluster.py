@@ -7,11 +7,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import pvrbf
-from tests.gridding.fields import table
-
-
-# Even without a dashboard the scheduler serves HTTP, by default on a port that another cluster may hold.
-NO_DASHBOARD = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+from tests.gridding.fields import NO_DASHBOARD, table
 
 
 class Fatal:
