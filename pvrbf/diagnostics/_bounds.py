@@ -26,7 +26,7 @@ _REPRODUCTION = 1e-6
 
 
 def error_bound(model: Interpolant, at: Where, norm: ArrayLike, *, drift: Any = None) -> Floats:
-    """The sharper bound |f - s| ≤ P ‖f - s‖ = P √(‖f‖² - ‖s‖²) for a model s of exact values of f.
+    """The sharper bound ``|f - s| ≤ P ‖f - s‖ = P √(‖f‖² - ‖s‖²)`` for a model s of exact values of f.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ def inverse_distance_weights(
 def process_power(
     source: Source, at: ArrayLike, weights: ArrayLike | Callable[[Floats], Floats], **model_options: Any
 ) -> Floats:
-    """The power function (m,) of any linear process s(x) = Σ w_j(x) f(x_j), so that |f - s| ≤ P ‖f‖.
+    """The power function (m,) of any linear process s(x) = Σ w_j(x) f(x_j): ``|f - s| ≤ P ‖f‖``.
 
     P² = K(x, x) - 2 Σ w_j K(x, x_j) + Σ w_j w_k (K + λI)_jk. No process has a smaller one than the model.
 

@@ -70,7 +70,7 @@ def _ready_for_weights(sites: Sites) -> None:
 
 
 def lebesgue_function(source: Source, at: Where, **model_options: Any) -> Floats:
-    """Σ |u_j(x)| for the Lagrange basis u: the factor by which errors in the data can grow at x.
+    """``Σ |u_j(x)|`` for the Lagrange basis u: the factor by which errors in the data can grow at x.
 
     Parameters
     ----------

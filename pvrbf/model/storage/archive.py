@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-import pvrbf
+from pvrbf import __version__
 from pvrbf.runtime.files import written_whole
 
 FORMAT, VERSION = "pvrbf model", 1
@@ -20,7 +20,7 @@ def write(path: Path, content: Mapping[str, Any], arrays: Mapping[str, np.ndarra
     """Entries carry no date, so the same model gives the same bytes."""
     if path.expanduser().is_dir():
         raise ValueError(f"cannot write {path}: it is a folder. Name a file, such as {path / 'model.rbf'}.")
-    document = {"format": FORMAT, "version": VERSION, "written_by": f"pvrbf {pvrbf.__version__}", **content}
+    document = {"format": FORMAT, "version": VERSION, "written_by": f"pvrbf {__version__}", **content}
     text = json.dumps(document, indent=1, allow_nan=False)
     with written_whole(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)
@@ -68,6 +68,6 @@ def damaged(path: Path, cause: Exception) -> ValueError:
 
 def newer(path: Path, document: Mapping[str, Any], reason: str) -> ValueError:
     return ValueError(
-        f"{path} {reason}, which is newer than pvrbf {pvrbf.__version__} knows. "
+        f"{path} {reason}, which is newer than pvrbf {__version__} knows. "
         f"Upgrade to {document.get('written_by', 'a later release')}, which wrote it."
     )
