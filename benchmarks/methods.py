@@ -68,7 +68,8 @@ def horizons(with_normals: bool) -> tuple[int, float]:
 
 
 def main(largest: int = 1_000_000) -> None:
-    measure(scattered, 10_000, 0, {"solver": "multilevel"})  # fills the compiler's cache
+    for solver in ("multilevel", "auto"):  # fills the compiler's cache
+        measure(scattered, 20_000, 0, {"solver": solver})
     header(
         "Multilevel: fit and evaluate",
         ["points", "s", "GB", "RMS error", "single: s", "RMS error", "time ratio"],
