@@ -194,3 +194,16 @@ def test_options_in_the_wrong_place_name_the_right_one():
         pvrbf.Transfer(POINTS, PROBES, transfinite=True)
     with pytest.raises(ValueError, match="with 2 coordinates"):
         pvrbf.fit(POINTS, wave(POINTS), domain="sphere").add([0, 0, 1], 5)
+
+
+def test_averages_on_the_sphere_are_by_area():
+    cells = pv.ImageData(dimensions=(7, 5, 1), spacing=(60, 45, 1), origin=(-180, -90, 0))
+    middles, half = np.radians(cells.cell_centers().points[:, 1]), np.radians(22.5)
+    means = (np.sin(middles + half) + np.sin(middles - half)) / 2  # of sin(latitude), by Archimedes
+    model = pvrbf.recover([pvrbf.Averages(cells, means)], domain="sphere", degree=1)
+    assert model([[0, 90], [10, 30]]) == pytest.approx([1, 0.5], abs=1e-3)
+
+
+def test_two_points_on_a_torus_have_errors_of_their_own_size():
+    model = pvrbf.fit([[0, 0], [1, 1]], [3, 5], domain=pvrbf.Periodic([2, 2]))
+    assert 0.1 < model.std([0.7, 0.5]) < 20

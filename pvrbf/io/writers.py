@@ -111,7 +111,7 @@ def _with_legal_names(grid: Any) -> Any:
 
 def _in_real_parts(grid: Any) -> Any:
     """For formats without complex numbers, <name>_real and <name>_imag in place of a complex variable."""
-    parts = {}
+    parts: dict[str, Any] = {}
     for name, array in grid.data_vars.items():
         if array.dtype.kind == "c":
             parts |= {f"{name}_real": array.real, f"{name}_imag": array.imag}

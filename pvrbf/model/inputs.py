@@ -69,7 +69,7 @@ def as_columns(arrays: Sequence[ArrayLike], count: int, name: str) -> Floats | N
     return np.hstack(columns) if columns else None
 
 
-def as_rows(given: ArrayLike, shape: tuple[int, ...], name: str) -> Any:
+def as_rows(given: Any, shape: tuple[int, ...], name: str) -> Any:
     """What is given at each of some points that came in `shape`, with one row for each point."""
     array = as_numbers(given, name, allow_complex=True)
     if array.shape[: len(shape)] != shape:
