@@ -122,7 +122,9 @@ def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Float
     made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
     rows, variances, squares = map(np.concatenate, zip(*made, strict=True))
     if not len(rows):  # the drift takes all: the values' spread over the data's extent is all that is known
-        variance = np.ptp(gram(system.kernel, system.observed, system.observed)) or 1.0
+        places = system.observed.locations
+        # Points in between count too: a thin plate is zero at the extent, as it is at no distance.
+        variance = np.ptp(system.kernel.matrix(places, np.vstack([places, 0.3 * places]))) or 1.0
         return np.zeros(1, np.int64), np.array([variance]), values.var(axis=0)[None] / variance
     plain = system.observed.orders[rows] == 0
     kept = plain if plain.sum() >= _NEIGHBOURS else slice(None)

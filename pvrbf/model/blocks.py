@@ -12,8 +12,8 @@ from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import SolveError
 
-#: Added to a block's diagonal, as a share of its largest entry: just above the rounding of its eigenvalues.
-FLOOR = 1e-13
+# Added to a block's diagonal, as a share of its largest entry: just above the rounding of its eigenvalues.
+_FLOOR = 1e-13
 
 
 class Blocks:
@@ -110,7 +110,7 @@ class Restricted:
         size = max(np.abs(matrix[0]).max(), np.abs(matrix.diagonal()).max()) or 1.0
         across = matrix @ basis
         half = across - basis @ (basis.T @ across + size * np.eye(basis.shape[1])) / 2
-        for share in FLOOR * 100.0 ** np.arange(4):
+        for share in _FLOOR * 100.0 ** np.arange(4):
             reduced = matrix - np.hstack([basis, half]) @ np.hstack([half, basis]).T
             reduced.flat[:: len(matrix) + 1] += share * size
             factor, failed = dpotrf(reduced.T, lower=1, overwrite_a=1)

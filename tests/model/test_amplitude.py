@@ -67,6 +67,7 @@ def test_std_vanishes_at_exact_data_and_for_constant_values(rng):
 
 def test_points_that_only_determine_the_drift_do_not_claim_certainty():
     assert pvrbf.fit([0, 1], [0, 1]).std([0.5]) > 0.1
+    assert 0.1 < pvrbf.fit([[0, 0], [1, 1]], [3, 5], domain=pvrbf.Periodic(2)).std([0.7, 0.5]) < 20
     assert pvrbf.fit([0], [1]).std([0.5]) == 0
 
 
