@@ -62,7 +62,7 @@ class Solver:
         """
         parts = [
             self._solve(values[:, span], tolerance[span], None if start is None else start[:, span])
-            for span in spans(values.shape[1], 2e7 / len(values))
+            for span in spans(values.shape[1], min(500, 2e7 / len(values)))
         ]
         return Solution(
             np.hstack([part.coefficients for part in parts]),
@@ -86,7 +86,7 @@ class Solver:
         for _ in range(_MAX_RESTARTS):
             if not len(active):
                 break
-            step, count = self._iterate(system.without_drift(residual[:, active]), tolerance[active])
+            step, count = self._step(system.without_drift(residual[:, active]), tolerance[active])
             trial, iterations = coefficients[:, active] + step, iterations + count
             left = values[:, active] - self.product(trial, _SUM_ERROR * tolerance[active])
             before, now = misfit[active], _largest(system.without_drift(left))
@@ -96,10 +96,23 @@ class Solver:
             active = active[(now > _ACCEPTED * tolerance[active]) & (now < before / 2)]
         return Solution(coefficients, system.drift_part(residual), misfit, iterations)
 
-    def _iterate(self, residual: Floats, tolerance: Floats) -> tuple[Floats, int]:
-        """Flexible conjugate gradients from zero, until done or stalled: each column's best iterate."""
+    def _step(self, residual: Floats, tolerance: Floats) -> tuple[Floats, int]:
+        """Solve for the columns' principal components.
+
+        Fields are seldom independent, time steps least of all, so most components are small and soon done.
+        A rotation does not enlarge the errors.
+        """
+        scaled = residual / tolerance
+        rotation = np.linalg.eigh(scaled.T @ scaled)[1]
+        components = scaled @ rotation
+        needed = _largest(components) > min(_GOAL, _largest(components).max() / 2)
+        step, count = self._iterate(np.compress(needed, components, axis=1))
+        return step @ (rotation[:, needed].T * tolerance), count
+
+    def _iterate(self, residual: Floats) -> tuple[Floats, int]:
+        """Flexible conjugate gradients from zero, to a tolerance of 1 or a stall: each column's best iterate."""
         current, best = np.zeros_like(residual), np.zeros_like(residual)
-        least = _largest(residual) / (_GOAL * tolerance)
+        least = _largest(residual) / _GOAL
         active, direction = np.arange(len(least)), self.inverse(residual)
         mark, marked_at = least.max(), 0
         with progress("Solving", math.log(mark)) as advance:
@@ -108,13 +121,13 @@ class Solver:
                 # Multipole errors jump between boxes, and the inverse magnifies a jump between close points.
                 # So they must also be small in its norm, or the iteration ends up chasing them.
                 harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
-                accuracy = np.minimum(_SUM_ERROR * tolerance[active], harmless)
+                accuracy = np.minimum(_SUM_ERROR, harmless)
                 image = self.system.without_drift(self.product(direction, accuracy))
                 curvature = _dots(direction, image)
                 length = _ratio(energy, curvature)
                 current += length * direction
                 residual -= length * image
-                size, worst = _largest(residual) / (_GOAL * tolerance[active]), least.max()
+                size, worst = _largest(residual) / _GOAL, least.max()
                 better = size < least[active]
                 best[:, active[better]], least[active[better]] = current[:, better], size[better]
                 advance(math.log(worst / max(least.max(), 1)))
