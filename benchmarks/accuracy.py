@@ -160,7 +160,7 @@ def compare(
 
 def main() -> None:
     pvrbf.fit(np.arange(20), np.arange(20) % 3, kernel="auto")  # loads the compiled loops
-    peers = {
+    peers: dict[str, Callable[[Split], float]] = {
         "SciPy thin plate": thin_plate,
         "PyKrige": kriging,
         "Verde SplineCV": spline,
