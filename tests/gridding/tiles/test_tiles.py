@@ -144,6 +144,13 @@ def test_options_name_columns(rng):
     assert result.v_std.min() >= 0.01
 
 
+def test_a_column_of_smoothing_reaches_each_tile():
+    data = table(800).assign(lam=np.resize([0, 0, 0, 1e6], 800))
+    data.loc[data.lam > 0, "v"] = 5
+    tiled, whole = both(data, scalars="v", smoothing="lam", **SQUARE)
+    assert_allclose(tiled.v, whole.v, atol=1e-3)
+
+
 def test_gaps_are_left_out_of_their_own_field_with_one_warning():
     data = table(1000).assign(w=lambda t: (1j * t.v).where(t.index % 2 > 0), none=np.nan, name="a")
     data.loc[:4, "x"] = np.inf
