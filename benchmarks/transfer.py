@@ -41,12 +41,15 @@ def applying(count: int, matrix: bool | None) -> tuple[float, ...]:
     return seconds(lambda: target.rbf_interpolate(source), 3), applied, float(difference)
 
 
-def many_fields(count: int) -> tuple[float, float]:
+def many_fields(count: int) -> list[float]:
+    """Seconds to apply a transfer to one field, to 100 unrelated ones, and to 100 time steps of a wave."""
     source = cloud(count, 1)
     with timed():
         transfer = pvrbf.Transfer(source, cloud(count, 2), matrix=False)
-    fields = waves(source.points, 100)
-    return seconds(lambda: transfer(fields[:, 0]), 3), seconds(lambda: transfer(fields))
+    fields, times = waves(source.points, 100), np.linspace(0, 1, 100)
+    steps = np.exp(np.sin((source.points @ [4, 2, 1])[:, None] - 3 * times))
+    one = seconds(lambda: transfer(fields[:, 0]), 3)
+    return [one, seconds(lambda: transfer(fields)), seconds(lambda: transfer(steps))]
 
 
 def morphing(side: int, controls: int, tolerance: float | None) -> float:
@@ -74,10 +77,12 @@ def main(share: float = 1.0) -> None:
     count = int(100_000 * share)
     header(
         f"Many fields, {count:,} to {count:,} points in a cube",
-        ["build, s", "one, s", "100, s", "ratio", "GB"],
+        ["100 fields", "build, s", "apply one, s", "apply 100, s", "ratio", "ratio with the build", "GB"],
     )
     run = measure(many_fields, count)
-    row(run.seconds, *run.result, run.result[1] / run.result[0], run.gigabytes)
+    build, (one, *hundreds) = run.seconds, run.result
+    for name, many in zip(("unrelated", "time steps"), hundreds, strict=True):
+        row(name, build, one, many, many / one, (build + many) / (build + one), run.gigabytes)
 
     side, controls = round(100 * share ** (1 / 3)), int(20_000 * share)
     header(

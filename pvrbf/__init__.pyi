@@ -20,8 +20,8 @@ from pvrbf.model.observations import Normals as Normals
 from pvrbf.model.observations import Values as Values
 from pvrbf.model.options import Options as Options
 from pvrbf.model.report import Report as Report
-from pvrbf.model.sets import Averages as Averages
-from pvrbf.model.sets import OnSet as OnSet
+from pvrbf.model.sets.observations import Averages as Averages
+from pvrbf.model.sets.observations import OnSet as OnSet
 from pvrbf.model.storage import load as load
 from pvrbf.model.validation import cross_validate as cross_validate
 from pvrbf.runtime.errors import AccuracyWarning as AccuracyWarning

@@ -10,7 +10,7 @@ from pvrbf.bases._pool import picks
 from pvrbf.bases._selection import Selection, check_request, located_region, pool_of, rule_of
 from pvrbf.bases._sites import Sites, restricted
 from pvrbf.kernels._base import check_positive
-from pvrbf.model import checks
+from pvrbf.model.misfit import has_scale
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import reproducing
 from pvrbf.model.scheme import Scheme
@@ -74,7 +74,7 @@ def _selection(sites: Sites, equations: Ints, power: Floats, residual: Floats | 
 
 def _scaled_for(sites: Sites, count: int) -> Sites:
     """A scale that was left open should suit the spacing of the chosen points, not of the candidates."""
-    if not checks.has_scale(sites.scheme.space.kernel) or not 2 < count < len(sites):
+    if not has_scale(sites.scheme.space.kernel) or not 2 < count < len(sites):
         return sites
     spread = sites.firsts[np.argsort(-sites.preference)[:count]]
     options = replace(sites.options, kernel=Space.on(sites.data[spread], sites.options).kernel, scale=None)

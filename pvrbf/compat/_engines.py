@@ -12,10 +12,10 @@ from pvrbf.geometry.domains import Euclidean
 from pvrbf.geometry.drift import Drift, unisolvent
 from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model import checks
 from pvrbf.model.data import Data
 from pvrbf.model.expansion import Expansion
 from pvrbf.model.fits import value_ranges
+from pvrbf.model.misfit import WORST_MISFIT, failure, warn_of_misfit
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import solve
 from pvrbf.model.scheme import Scheme
@@ -77,9 +77,9 @@ def solve_whole(problem: Problem) -> Callable[[Floats], Floats]:
         with running():
             terms, misfit = _solve_definite(problem, _TIGHT if count <= _REACH else Options.tol)
         if terms and count > _REACH:
-            if not misfit <= checks.WORST_MISFIT:
-                raise SolveError(f"{checks.failure(misfit, None)} A larger `epsilon` makes a kernel rougher.")
-            checks.warn_of_misfit(misfit, Options.tol)
+            if not misfit <= WORST_MISFIT:
+                raise SolveError(f"{failure(misfit, None)} A larger `epsilon` makes a kernel rougher.")
+            warn_of_misfit(misfit, Options.tol)
         if terms and (count > _REACH or misfit <= Options.tol):
             return partial(_spread, usable, terms)
     coefficients, monomials = problem.solve(everyone)

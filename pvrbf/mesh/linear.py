@@ -14,6 +14,7 @@ from pvrbf.model.data import Data
 from pvrbf.model.expansion import EVALUATION_SHARE
 from pvrbf.model.fits import value_ranges
 from pvrbf.model.inputs import Layout, as_points, rounding_of
+from pvrbf.model.misfit import WORST_MISFIT, failure, warn_of_misfit
 from pvrbf.model.observations import Rows
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import Recovery
@@ -172,9 +173,9 @@ class LinearMap:
             potential - solver.product(totals, goal / 4), np.maximum(goal, 1e-13 * ranges)
         )
         residual = float(np.max(solution.misfit / np.maximum(ranges, goal / self.options.tol)))
-        if not residual <= max(self.options.tol, checks.WORST_MISFIT):
-            raise SolveError(checks.failure(residual, None))
-        checks.warn_of_misfit(residual, self.options.tol)
+        if not residual <= max(self.options.tol, WORST_MISFIT):
+            raise SolveError(failure(residual, None))
+        warn_of_misfit(residual, self.options.tol)
         return solution.coefficients
 
     @cached_property

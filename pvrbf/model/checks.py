@@ -1,51 +1,21 @@
 """Doubts about a fit, as warnings that name the way out."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Sphere
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
-from pvrbf.kernels import Kernel, Polyharmonic
+from pvrbf.model.data import Data
 from pvrbf.model.fits import value_ranges
+from pvrbf.model.misfit import has_scale
+from pvrbf.model.recovery import Recovery
+from pvrbf.model.scheme import Scheme
+from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.summation.direct import DirectSum
 
-if TYPE_CHECKING:
-    from pvrbf.model.data import Data
-    from pvrbf.model.recovery import Recovery
-    from pvrbf.model.scheme import Scheme
-    from pvrbf.runtime.arrays import Floats
-
-#: Where rounding puts the tolerance out of reach, a fit this good still comes back.
-WORST_MISFIT = 1e-3
 _PROBES = 128
-
-
-def has_scale(kernel: Kernel) -> bool:
-    """Whether the kernel has one scale that shapes the interpolant."""
-    return not isinstance(kernel, Polyharmonic) and getattr(kernel, "scale", None) is not None
-
-
-def failure(residual: float, scale: float | None) -> str:
-    cure = f"scale={scale:g} works for these data; or add" if scale else "Use a rougher kernel, or add"
-    return (
-        f"the equations are too ill-conditioned: the best fit misses the data by {residual:.1e} of their "
-        f"range. {cure} smoothing (smoothing='auto' chooses it)."
-    )
-
-
-def warn_of_misfit(residual: float, tol: float) -> None:
-    if residual > tol:
-        warn(
-            f"rounding limits the fit to a misfit of {residual:.1e} of the values' range, above tol={tol:g}. "
-            "A little smoothing, a smaller scale or a rougher kernel lowers that floor.",
-            AccuracyWarning,
-        )
 
 
 def inspect(fit: Recovery) -> None:

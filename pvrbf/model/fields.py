@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from pvrbf.geometry.domains import as_domain
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.cells import Cells
 from pvrbf.model.data import Data
 from pvrbf.model.fitting import fit_data, fit_sets
 from pvrbf.model.inputs import Layout, as_points, rounding_of
 from pvrbf.model.interpolant import Interpolant, Where
 from pvrbf.model.observations import Rows
 from pvrbf.model.options import Options
-from pvrbf.model.sets import given_on, spread_to_nodes
+from pvrbf.model.sets.cells import Cells
+from pvrbf.model.sets.observations import given_on, spread_to_nodes
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 

@@ -10,21 +10,21 @@ from numpy.typing import ArrayLike
 
 from pvrbf.geometry.domains import as_domain
 from pvrbf.model import checks
+from pvrbf.model.approximation.least_squares import LeastSquares
+from pvrbf.model.approximation.multilevel import Multilevel
 from pvrbf.model.choice import choose
 from pvrbf.model.data import Data
 from pvrbf.model.fits import Fit
 from pvrbf.model.free import free_fit
 from pvrbf.model.inputs import Layout, as_points
 from pvrbf.model.interpolant import Interpolant, Part
-from pvrbf.model.least_squares import LeastSquares
-from pvrbf.model.multilevel import Multilevel
 from pvrbf.model.observations import Observation, Rows, Values
 from pvrbf.model.options import Options
-from pvrbf.model.pieces import SetValues, evened
 from pvrbf.model.recovery import Recovery
 from pvrbf.model.scheme import Scheme
-from pvrbf.model.sets import OnSet
-from pvrbf.model.transfinite import transfinite_fit
+from pvrbf.model.sets.observations import OnSet
+from pvrbf.model.sets.pieces import SetValues, evened
+from pvrbf.model.sets.transfinite import transfinite_fit
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import running

@@ -13,6 +13,7 @@ import numpy as np
 from pvrbf.kernels import General, Kernel, Legendre, Radial, Sum
 from pvrbf.model import checks
 from pvrbf.model.data import Data
+from pvrbf.model.misfit import WORST_MISFIT, warn_of_misfit
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import Recovery
 from pvrbf.model.recursive import Conditioned
@@ -43,13 +44,13 @@ def free_fit(data: Data, options: Options, scheme: Scheme, details: dict[str, An
     checks.inspect_points(data, scheme, options.tol, fit.expansion.tolerance)
     misses = scheme.merge(fit.predict(Query(data.observed, data.tabulated)) - data.values)
     misfit = options.tol * np.max(np.abs(misses[scheme.system.smoothing == 0]) / fit.expansion.tolerance)
-    if misfit > max(options.tol, checks.WORST_MISFIT):
+    if misfit > max(options.tol, WORST_MISFIT):
         raise SolveError(
             f"the kernel is only semi-definite: with the drift it spans {len(free):,} functions at these "
             f"{len(scheme.system):,} points, and the values are none of them. Add smoothing for a "
             "regression, or add a definite kernel to it."
         )
-    checks.warn_of_misfit(misfit, options.tol)
+    warn_of_misfit(misfit, options.tol)
     report = replace(fit.report, residual=max(fit.report.residual, float(misfit)), points=len(scheme.system))
     return Selected.reporting(replace(fit, report=report), free_points=len(free))
 

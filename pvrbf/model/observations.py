@@ -1,4 +1,4 @@
-"""What can be observed of a function at points. Sets and cells are in `sets`."""
+"""What can be observed of a function at points. Sets and cells are in `sets/`."""
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass

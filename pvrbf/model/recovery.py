@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pvrbf.model import checks
 from pvrbf.model.amplitude import Amplitude
 from pvrbf.model.data import Data
 from pvrbf.model.expansion import Expansion
 from pvrbf.model.fits import Fit, value_ranges
+from pvrbf.model.misfit import WORST_MISFIT, failure, has_scale, warn_of_misfit
 from pvrbf.model.options import Options
 from pvrbf.model.report import Report
 from pvrbf.model.scheme import Scheme
@@ -61,9 +61,9 @@ class Recovery(Fit):
             solution, ranges = solve(solver, values, options.tol, start)
             if (residual := float(np.max(solution.misfit / ranges))) <= options.tol:
                 break
-        if not residual <= max(options.tol, checks.WORST_MISFIT):
-            raise SolveError(checks.failure(residual, _working_scale(data, options, scheme, solver.name)))
-        checks.warn_of_misfit(residual, options.tol)
+        if not residual <= max(options.tol, WORST_MISFIT):
+            raise SolveError(failure(residual, _working_scale(data, options, scheme, solver.name)))
+        warn_of_misfit(residual, options.tol)
         space = scheme.space
         exact = solver.name == "dense" or (solver.name == "iterative" and len(values) <= DENSE_LIMIT)
         error_form = "exact" if exact else "local"
@@ -175,7 +175,7 @@ def reproducing(data: Data, options: Options, space: Space) -> dict[str, Any]:
 
 def _working_scale(data: Data, options: Options, scheme: Scheme, solver: str) -> float | None:
     """A smaller scale at which these data, or a dense part of them, do fit."""
-    if not checks.has_scale(scheme.space.kernel):
+    if not has_scale(scheme.space.kernel):
         return None
     places = scheme.system.observed.locations[scheme.slots]
     part = data[np.sort(np.argsort(np.linalg.norm(places - places[len(places) // 2], axis=1))[:1500])]

@@ -110,7 +110,7 @@ class Solver:
         return step @ (rotation[:, needed].T * tolerance), count
 
     def _iterate(self, residual: Floats) -> tuple[Floats, int]:
-        """Flexible conjugate gradients from zero, to a tolerance of 1 or a stall: each column's best iterate."""
+        """Flexible conjugate gradients, to a tolerance of 1 or a stall: each column's best iterate."""
         current, best = np.zeros_like(residual), np.zeros_like(residual)
         least = _largest(residual) / _GOAL
         active, direction = np.arange(len(least)), self.inverse(residual)

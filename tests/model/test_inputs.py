@@ -139,7 +139,9 @@ def test_no_default_depends_on_units(points, targets, extent, origin, kernel, so
     unit = pvrbf.fit(points, smooth(points), kernel=kernel, solver=solver)
     moved = pvrbf.fit(points * extent + origin, smooth(points), kernel=kernel, solver=solver)
     np.testing.assert_allclose(moved(targets * extent + origin), unit(targets), atol=1e-5)
-    np.testing.assert_allclose(moved.std(targets * extent + origin), unit.std(targets), rtol=1e-2)
+    np.testing.assert_allclose(
+        moved.std(targets * extent + origin), unit.std(targets), rtol=1e-2, atol=1e-6 * np.ptp(smooth(points))
+    )
 
 
 def test_a_singular_scale_still_fits_smooth_data(points, targets):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pvrbf.model.checks import WORST_MISFIT
 from pvrbf.model.fits import value_ranges
 from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.misfit import WORST_MISFIT
 from pvrbf.model.space import Query
 from pvrbf.model.storage import archive
 from pvrbf.model.storage.codec import Reader, UnknownKindError, Writer

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
+from pvrbf.model.approximation.least_squares import LeastSquares
+from pvrbf.model.approximation.multilevel import Multilevel
 from pvrbf.model.data import Data
 from pvrbf.model.expansion import Expansion
 from pvrbf.model.inputs import Layout
 from pvrbf.model.interpolant import Interpolant, Part
-from pvrbf.model.least_squares import LeastSquares
-from pvrbf.model.multilevel import Multilevel
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import Recovery
 from pvrbf.model.report import Report

@@ -13,11 +13,11 @@ import numpy as np
 from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.ranked import RankedPoints
+from pvrbf.model.approximation.normal_equations import NormalEquations, as_expansion
 from pvrbf.model.data import Data
 from pvrbf.model.expansion import Expansion
 from pvrbf.model.fits import Fit, value_ranges
 from pvrbf.model.inputs import as_points
-from pvrbf.model.normal_equations import NormalEquations, as_expansion
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import reproducing
 from pvrbf.model.report import Report

@@ -13,10 +13,11 @@ import numpy as np
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel, Wendland, by_name
 from pvrbf.model import checks
+from pvrbf.model.approximation.levels import nested_subsets, shrinking_kernels
 from pvrbf.model.data import Data
 from pvrbf.model.expansion import Expansion
 from pvrbf.model.fits import Fit, value_ranges
-from pvrbf.model.levels import nested_subsets, shrinking_kernels
+from pvrbf.model.misfit import WORST_MISFIT, warn_of_misfit
 from pvrbf.model.options import Options
 from pvrbf.model.recovery import Recovery, reproducing
 from pvrbf.model.report import Report
@@ -79,12 +80,12 @@ class Multilevel(Fit):
                 advance(len(rows))
         levels[0] = replace(levels[0], drift_coefficients=levels[0].drift_coefficients + trend)
         residual = float(np.max(np.abs(residuals) / ranges))
-        if not residual <= max(options.tol, checks.WORST_MISFIT):
+        if not residual <= max(options.tol, WORST_MISFIT):
             raise SolveError(
                 f"the finest level misses the data by {residual:.1e} of their range. Use a smaller scale "
                 "or a rougher kernel, or leave solver at 'auto'."
             )
-        checks.warn_of_misfit(residual, options.tol)
+        warn_of_misfit(residual, options.tol)
         kernel = space.kernel if has_trend else levels[-1].space.kernel
         report = Report(
             solver="multilevel",

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pvrbf.geometry.domains import Sphere
-from pvrbf.model.elements import Element
 from pvrbf.model.inputs import as_points, rounding_of
+from pvrbf.model.sets.elements import Element
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 
 # VTK's cell types that have polynomial shape functions: their simplex factors and degree along an axis.

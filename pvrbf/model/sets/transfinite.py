@@ -16,10 +16,10 @@ from pvrbf.model import checks
 from pvrbf.model.choice import choose
 from pvrbf.model.data import Data
 from pvrbf.model.options import Options
-from pvrbf.model.pieces import Pieces, probes
 from pvrbf.model.recovery import Recovery
 from pvrbf.model.scheme import Scheme
 from pvrbf.model.selected import Selected
+from pvrbf.model.sets.pieces import Pieces, probes
 from pvrbf.model.space import Query
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, SolveError, warn

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.cells import Block, Cells
-from pvrbf.model.elements import gauss_rule
 from pvrbf.model.inputs import Layout
 from pvrbf.model.observations import Rows
+from pvrbf.model.sets.cells import Block, Cells
+from pvrbf.model.sets.elements import gauss_rule
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 
 # Probes divide an edge into so many parts, by dimension: odd, so that no later midpoint falls on one.

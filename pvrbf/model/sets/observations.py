@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.cells import Cells
-from pvrbf.model.elements import gauss_rule
 from pvrbf.model.inputs import Layout
 from pvrbf.model.observations import Observation, Rows
-from pvrbf.model.pieces import SetValues
+from pvrbf.model.sets.cells import Cells
+from pvrbf.model.sets.elements import gauss_rule
+from pvrbf.model.sets.pieces import SetValues
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.errors import suggest
 from pvrbf.runtime.memory import check_memory
