@@ -56,7 +56,8 @@ def test_signature_and_attributes_are_scipys():
     points, values, _ = sample(30, 3)
     arguments = (points, np.outer(values, [1, 1j]), 25.0, 1, "Cubic", 2, 2.0)
     ours, theirs = Ours(*arguments), Theirs(*arguments)
-    for name in (name for name in vars(theirs) if not name.startswith("_")):
+    assert np.dtype(ours.d_dtype) == np.dtype(theirs.d_dtype)  # older SciPy has Python's own complex here
+    for name in (name for name in vars(theirs) if not name.startswith("_") and name != "d_dtype"):
         assert_array_equal(getattr(ours, name), getattr(theirs, name), strict=True)
 
 
