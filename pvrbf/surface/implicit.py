@@ -82,7 +82,8 @@ def fit_scan(
         return Fitted(scan, cloud, sites, _fit(cloud, sites, enclosed, options))
 
     spacing = float(np.median(cloud.spacing))
-    tolerance = tolerance or 0.025 * spacing
+    # Beyond 100,000 points the tolerance hardly shrinks further, so that the size of the fit levels off.
+    tolerance = tolerance or 0.025 * spacing * max(1.0, len(cloud.points) / 1e5) ** 0.45
     sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
     model = _fit(cloud, sites, enclosed, options)
     for _ in range(4):
