@@ -52,11 +52,9 @@ def read_with_pyvista(path: Path, options: ReadOptions) -> Loaded:
 
 
 def read_stl(path: Path, options: ReadOptions) -> Loaded:
-    """VTK takes a text file that is cut short for a binary one, and older ones do not count the faces."""
+    """VTK takes a text file that is cut short for a binary one."""
     data = path.read_bytes()
     if re.match(rb"(?is)\s*solid.{0,200}?facet\s+normal", data) and b"endsolid" not in data[-1024:].lower():
-        raise ValueError("it is cut short.")
-    if b"\0" in (faces := data[80:84]) and len(data) < 84 + 50 * int.from_bytes(faces, "little"):
         raise ValueError("it is cut short.")
     return read_with_pyvista(path, options)
 
