@@ -203,6 +203,8 @@ def _completed(
     )
     normals = senses.oriented(points, axes, votes, patches, known, level & terrain)
     sure = trust > 0.3
+    if terrain:  # it was seen from one side, so what faces away is a tree that the votes got wrong
+        sure &= normals[:, 2] * np.sign(normals[level, 2].sum()) > -0.1
     if not terrain and sure.mean() < 0.995 and len(points) <= _MOST_WOUND:
         wound = winding_normals(points, patches.spacing, noise)
         alignment = dot(axes, wound)
