@@ -198,7 +198,7 @@ def _completed(
     if terrain:
         axes = axes * np.copysign(1, axes[:, 2:])
     trust = np.where(present, 1.0, trust)
-    votes = (
+    votes: Floats = (
         senses.agreement(points, axes, patches.neighbours, noise) * trust[:, None] * trust[patches.neighbours]
     )
     normals = senses.oriented(points, axes, votes, patches, known, level & terrain)
