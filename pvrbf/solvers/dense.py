@@ -25,6 +25,9 @@ _JITTERS = (0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9)
 class DenseFactor:
     """An `Inverse` and `Variances`. With `previous`, the factor of the leading observations is reused."""
 
+    # A jittered factor is close enough to precondition the true matrix.
+    shift = 0.0
+
     def __init__(self, system: System, previous: "DenseFactor | None" = None) -> None:
         check_memory(
             8.0 * len(system) * (len(system) - (len(previous.system) if previous else 0)),

@@ -6,6 +6,8 @@ These functions are nearly orthogonal in the native space, so Σ z_j z_jᵀ / P_
 In statistics this is Vecchia's approximation.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pvrbf.geometry.ranked import RankedPoints
@@ -15,9 +17,13 @@ from pvrbf.runtime.threads import accumulate, even_spans, parallel
 from pvrbf.solvers.local import Columns, add_projections, cardinal_columns
 from pvrbf.solvers.patches import Patches, Reach
 from pvrbf.solvers.system import System
+from pvrbf.summation.sums import gram
 
 # The coarsest points form one patch, which is solved exactly.
 _COARSE = 400
+# Modes with eigenvalues near the rounding of the global sums would feed on that rounding. A shift by this
+# share of the kernel's size damps them; restarts on the true residual then take the shift out again.
+_SHIFT = 5e-14
 
 
 def newton_patches(system: System, neighbours: int) -> list[Patches]:
@@ -50,8 +56,12 @@ class NewtonFactor:
     """An approximate `Inverse`, in memory and time that are linear in the observations."""
 
     def __init__(self, system: System, patches: list[Patches]) -> None:
+        sample = system.observed[:: -(-len(system) // 32)]
+        self.shift = _SHIFT * float(np.abs(gram(system.kernel, sample, sample)).max())
+        shifted = replace(system, smoothing=system.smoothing + self.shift)
+
         def factorise(part: Patches) -> list[Columns]:
-            return [cardinal_columns(batch) for batch in part.batches(system, system.anchors)]
+            return [cardinal_columns(batch) for batch in part.batches(shifted, system.anchors)]
 
         self.parts = parallel(factorise, patches, "Preconditioning")
         precisions = np.concatenate([columns.precisions for part in self.parts for columns in part])

@@ -22,7 +22,7 @@ DENSE_LIMIT = 4096
 # Shares of the tolerance. What they leave is for the evaluation of the interpolant.
 _GOAL, _ACCEPTED, _SUM_ERROR = 0.35, 0.6, 0.2
 _STEP_SHARE = 3.0
-_MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 4
+_MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 6
 
 
 def _dots(left: Floats, right: Floats) -> Floats:
@@ -122,7 +122,8 @@ class Solver:
                 # So they must also be small in its norm, or the iteration ends up chasing them.
                 harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
                 accuracy = np.minimum(_SUM_ERROR, harmless)
-                image = self.system.without_drift(self.product(direction, accuracy))
+                image = self.product(direction, accuracy) + self.inverse.shift * direction
+                image = self.system.without_drift(image)
                 curvature = _dots(direction, image)
                 length = _ratio(energy, curvature)
                 current += length * direction

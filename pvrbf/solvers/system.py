@@ -58,6 +58,8 @@ class Inverse(Protocol):
     log_determinant: float
     #: Σ 1 / (P² + λ), each observation given the earlier ones: about the inverse's trace.
     total_precision: float
+    #: What the iteration adds to λ, as this inverse did.
+    shift: float
 
     def __call__(self, values: Floats) -> Floats:
         """Coefficients (n, c) from values (n, c). They annihilate the drift, to rounding."""
