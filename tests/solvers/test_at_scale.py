@@ -29,6 +29,8 @@ def layout(shape, count, dimension, rng):
         ("graded", 3, None),
         ("lines", 3, None),
         ("even", 3, "cubic"),
+        ("graded", 2, "cubic"),
+        ("graded", 2, "quintic"),
         ("even", 2, "matern52"),
         ("even", 2, "multiquadric"),
         ("even", 2, "gaussian"),
