@@ -58,7 +58,7 @@ FORMULAS = [
 RADII = np.array([0.003, 0.4, 1.1, 1.9, 7.0])
 
 
-@pytest.mark.parametrize(("kernel", "formula"), FORMULAS, ids=lambda each: str(each)[:50])
+@pytest.mark.parametrize(("kernel", "formula"), FORMULAS, ids=lambda each: type(each).__name__)
 def test_values_and_derivatives(kernel, formula):
     for order in range(3):
         expected = [float(mpmath.diff(lambda r: formula(r / 2), r, order)) for r in RADII]
