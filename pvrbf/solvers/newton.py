@@ -16,7 +16,7 @@ from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 from pvrbf.solvers.local import Columns, add_projections, cardinal_columns
 from pvrbf.solvers.patches import Patches, Reach
-from pvrbf.solvers.system import System
+from pvrbf.solvers.system import Inverse, System
 from pvrbf.summation.sums import gram
 
 # The coarsest points form one patch, which is solved exactly.
@@ -66,7 +66,6 @@ class NewtonFactor:
         self.parts = parallel(factorise, patches, "Preconditioning")
         precisions = np.concatenate([columns.precisions for part in self.parts for columns in part])
         self.total_precision = float(precisions.sum()) or 1.0
-        self.log_determinant = -float(np.log(precisions[precisions > 0]).sum())
 
     def __call__(self, values: Floats) -> Floats:
         values = for_loops(values)
@@ -78,8 +77,27 @@ class NewtonFactor:
         return accumulate(add, self.parts, values.shape)
 
 
-def preconditioner(system: System, widen: float = 1.0) -> NewtonFactor:
+class ConstrainedInverse:
+    """An `Inverse` from one that knows no drift: N - N P (Pᵀ N P)⁻¹ Pᵀ N."""
+
+    def __init__(self, free: NewtonFactor, drift: Floats) -> None:
+        self.free, self.drift, self.images = free, drift, free(drift)
+        self.normal_inverse = np.linalg.inv(drift.T @ self.images)
+        self.total_precision, self.shift = free.total_precision, free.shift
+
+    def __call__(self, values: Floats) -> Floats:
+        coefficients = self.free(values)
+        for _ in range(2):  # the second pass takes out the rounding of the first
+            coefficients -= self.images @ (self.normal_inverse @ (self.drift.T @ coefficients))
+        return coefficients
+
+
+def preconditioner(system: System, widen: float = 1.0) -> Inverse:
     # Smoother kernels screen less, and so do more dimensions.
     smooth = min(system.kernel.max_derivative, 2)
     neighbours = int((14 if system.observed.locations.shape[1] < 3 else 34) * (1 + 0.6 * smooth) * widen)
-    return NewtonFactor(system, newton_patches(system, neighbours))
+    if system.kernel.order or not system.drift.size:
+        return NewtonFactor(system, newton_patches(system, neighbours))
+    # Patches that each estimate the drift anew serve a kernel of short range badly.
+    free = replace(system, drift=np.zeros((len(system), 0)))
+    return ConstrainedInverse(NewtonFactor(free, newton_patches(free, neighbours)), system.drift)

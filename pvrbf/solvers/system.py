@@ -54,8 +54,6 @@ class Solution:
 class Inverse(Protocol):
     """The inverse of K + λ on coefficients that annihilate the drift, exact or approximate."""
 
-    #: Of K + λ reduced by the drift: with valuesᵀ inverse(values), this gives the restricted likelihood.
-    log_determinant: float
     #: Σ 1 / (P² + λ), each observation given the earlier ones: about the inverse's trace.
     total_precision: float
     #: What the iteration adds to λ, as this inverse did.
