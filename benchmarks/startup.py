@@ -1,11 +1,14 @@
 """What a whole script costs with an empty cache of compiled code, and again."""
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
+import pvrbf
 from benchmarks.harness import header, row
 
 SCRIPT = """
@@ -29,6 +32,7 @@ def seconds(code: str, cache: str) -> float:
 
 
 def main() -> None:
+    compileall.compile_dir(Path(pvrbf.__file__).parent, quiet=1)  # as an install does
     header("Start-up: a whole script, imports included", ["script", "first run, s", "again, s"])
     for count in (500, 20_000):
         with tempfile.TemporaryDirectory() as cache:
@@ -36,9 +40,6 @@ def main() -> None:
                 f"the filter with errors, {count:,} points",
                 *(seconds(SCRIPT.format(count=count), cache) for _ in range(2)),
             )
-    for name, prefix in (("with", ""), ("without", HIDDEN)):
-        row(
-            f"import pyvista {name} pvrbf, best of 7",
-            "",
-            min(seconds(prefix + "import pyvista", "") for _ in range(7)),
-        )
+    turns = [[seconds(prefix + "import pyvista", "") for prefix in ("", HIDDEN)] for _ in range(9)]
+    for name, times in zip(("with", "without"), zip(*turns, strict=True), strict=True):
+        row(f"import pyvista {name} pvrbf, best of 9", "", min(times))

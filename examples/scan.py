@@ -4,6 +4,7 @@ Without an argument it makes a scan of a knot: noisy, without normals, with a ho
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,9 @@ def main() -> None:
     arguments.output.mkdir(parents=True, exist_ok=True)
 
     scan = pvrbf.read(arguments.scan) if arguments.scan else made_scan()
-    mesh = pvrbf.reconstruct_surface(scan, error=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*set aside as outliers")  # their count is printed below
+        mesh = pvrbf.reconstruct_surface(scan, error=True)
     mesh.save(arguments.output / "scan.vtp")
     notes = {name: mesh.field_data[name][0] for name in ("rbf_noise", "rbf_outliers")}
     print(f"{mesh.n_cells:,} triangles; noise {notes['rbf_noise']:.2g}; {notes['rbf_outliers']} outliers")

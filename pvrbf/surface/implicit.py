@@ -99,9 +99,9 @@ def fit_scan(
 
 def _without_noise(options: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
     """`noise` describes the scan, not the constraints that are made from it; `smoothing` replaces it."""
-    Options.parse(options)
+    parsed = Options.parse(options)
     rest = {name: value for name, value in options.items() if value is not None}
-    if isinstance(rest.get("smoothing"), str):  # "auto", which for a scan is what happens anyway
+    if parsed.is_auto("smoothing"):  # for a scan, that is what happens anyway
         del rest["smoothing"]
     for name in "noise", "smoothing":
         if np.ndim(rest.get(name, 0)):

@@ -98,6 +98,7 @@ def test_the_sparse_path_holds_no_square_array(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert model.report.solver == "sparse"
+    assert model.report.iterations <= 12
     assert peak < 8 * 30_000**2 / 50
     np.testing.assert_allclose(values, smooth(points), atol=3e-6)
     assert power.max() < 1e-5
