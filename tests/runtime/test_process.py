@@ -42,7 +42,10 @@ def test_worker_processes(method):
     np.testing.assert_array_equal(again(POINTS / 2), model(POINTS / 2))
 
 
-def test_ctrl_c_abandons_the_remaining_tasks_and_the_next_call_works():
+def test_ctrl_c_abandons_the_remaining_tasks_and_the_next_call_works(request):
+    # A test run that was started in the background inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     started = []
 
     def task(item):
