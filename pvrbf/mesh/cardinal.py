@@ -69,7 +69,8 @@ class CardinalMatrix:
         scaled = values / unit
 
         def multiply(block: _Block) -> None:
-            out[block.rows] = block.weights @ scaled.astype(block.weights.dtype, copy=False)
+            # Unlike @, dot releases the GIL however small the result is.
+            out[block.rows] = np.dot(block.weights, scaled.astype(block.weights.dtype, copy=False))
 
         parallel(multiply, self.blocks)
         return out * unit
