@@ -48,7 +48,6 @@ class DenseFactor:
         factor = previous.factor.extended(self._block, len(self.rest)) if previous else None
         self.factor: Cholesky = self._factorise() if factor is None else factor
         self.total_precision = float(np.sum(self.factor.diagonal() ** -2.0)) or 1.0
-        self.log_determinant = 2 * float(np.log(self.factor.diagonal()).sum())
 
     def corrections(self, functionals: Functionals, drift: Floats) -> Floats:
         """[ℓ, h], such that the reduced kernel is K(x, y) - ℓ(x)·h(y) - h(x)·ℓ(y)."""
