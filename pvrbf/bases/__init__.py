@@ -10,7 +10,7 @@ from pvrbf.bases._greedy import greedy
 from pvrbf.bases._reduced import reduced_kernel, regularised_kernel, unisolvent
 from pvrbf.bases._selection import Selection
 from pvrbf.bases._thinning import Thinned, thin
-from pvrbf.model.recursive import PowerKernel, ReducedKernel, RegularisedKernel
+from pvrbf.model.fits.power_kernels import PowerKernel, ReducedKernel, RegularisedKernel
 
 __all__ = [
     "Basis",

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pvrbf.bases._sites import Sites
 from pvrbf.kernels import Kernel
-from pvrbf.model.fits import Fit
-from pvrbf.model.inputs import Layout
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.interface import Fit
 from pvrbf.model.interpolant import Where
-from pvrbf.model.space import Query
+from pvrbf.model.observed.arrays import Layout
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.summation.sums import gram

@@ -10,12 +10,12 @@ from pvrbf.bases._pool import picks
 from pvrbf.bases._selection import Selection, check_request, finite_query, located_region, pool_of, rule_of
 from pvrbf.bases._sites import restricted, tie_breaker
 from pvrbf.geometry.ranked import RankedPoints
-from pvrbf.model.inputs import per_point
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.power_kernels import recovery_of
+from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.interpolant import Interpolant
-from pvrbf.model.recovery import Recovery
-from pvrbf.model.recursive import recovery_of
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Query
+from pvrbf.model.observed.arrays import per_point
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.threads import running

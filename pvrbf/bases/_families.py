@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrf, dpstrf
 
 from pvrbf.bases._basis import Basis, Mercer
 from pvrbf.bases._sites import ROUNDING, Sites
-from pvrbf.model.inputs import per_point
+from pvrbf.model.observed.arrays import per_point
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, SolveError, suggest, warn

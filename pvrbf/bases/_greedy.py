@@ -10,11 +10,11 @@ from pvrbf.bases._pool import picks
 from pvrbf.bases._selection import Selection, check_request, located_region, pool_of, rule_of
 from pvrbf.bases._sites import Sites, restricted
 from pvrbf.kernels._base import check_positive
-from pvrbf.model.misfit import has_scale
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.solving import has_scale
+from pvrbf.model.equations.space import Space
+from pvrbf.model.fits.recovery import reproducing
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import reproducing
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Space
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.memory import usable_memory

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.ranked import spatial_order
-from pvrbf.model.recursive import Conditioned
+from pvrbf.model.fits.power_kernels import Conditioned
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.threads import parallel, spans

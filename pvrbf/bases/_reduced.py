@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvrbf.bases._sites import Sites, restricted
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.fits.power_kernels import ReducedKernel, RegularisedKernel
 from pvrbf.model.options import Options
-from pvrbf.model.recursive import ReducedKernel, RegularisedKernel
-from pvrbf.model.scheme import Scheme
 from pvrbf.runtime.arrays import Ints
 
 

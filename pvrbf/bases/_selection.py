@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from pvrbf.bases._pool import Integrated, Largest, Pool
 from pvrbf.bases._sites import ROUNDING
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.inputs import as_columns
+from pvrbf.model.equations.space import Query, Space
+from pvrbf.model.fits.power_kernels import Conditioned
+from pvrbf.model.observed.arrays import as_columns
 from pvrbf.model.options import Options
-from pvrbf.model.recursive import Conditioned
-from pvrbf.model.space import Query, Space
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import suggest, warn
 from pvrbf.runtime.memory import check_memory

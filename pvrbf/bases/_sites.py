@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.ranked import RankedPoints
-from pvrbf.model import checks
 from pvrbf.model.choice import choose
-from pvrbf.model.data import Data
-from pvrbf.model.inputs import Layout, as_points
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.fits import doubts
+from pvrbf.model.fits.power_kernels import recovery_of
+from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.interpolant import Interpolant, Part
-from pvrbf.model.observations import Values
+from pvrbf.model.observed.arrays import Layout, as_points
+from pvrbf.model.observed.observations import Values
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import Recovery
-from pvrbf.model.recursive import recovery_of
-from pvrbf.model.scheme import Scheme
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.memory import check_memory
@@ -133,7 +133,7 @@ class Sites:
     def model(self) -> Interpolant:
         """The fit of zeros: it reads targets as every model does, and has the power function."""
         fit = self._fit(np.zeros(len(self)))
-        checks.inspect(fit)
+        doubts.inspect(fit)
         part = Part(self.rows, np.arange(1), fit)
         return Interpolant((part,), Layout((), False), self.count, self.options)
 

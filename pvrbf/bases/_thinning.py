@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from pvrbf.bases._greedy import select
 from pvrbf.bases._sites import Sites
 from pvrbf.kernels._base import check_positive
-from pvrbf.model.fits import value_ranges
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.interface import value_ranges
+from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.interpolant import Interpolant, Part
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import Recovery
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Query
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.threads import running

@@ -72,7 +72,7 @@ def interpolate(arguments: Namespace) -> list[str]:
     target = as_dataset(load(arguments.target, ReadOptions(arguments.target_coords), ()))
     check_form(target, arguments.output)
     from pvrbf.mesh.interpolation import interpolate_and_fits
-    from pvrbf.mesh.route import Request
+    from pvrbf.mesh.routes.route import Request
 
     error = arguments.error or (bool(arguments.plot) and not arguments.conserve)
     request = Request(

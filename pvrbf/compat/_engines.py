@@ -12,14 +12,14 @@ from pvrbf.geometry.domains import Euclidean
 from pvrbf.geometry.drift import Drift, unisolvent
 from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.data import Data
-from pvrbf.model.expansion import Expansion
-from pvrbf.model.fits import value_ranges
-from pvrbf.model.misfit import WORST_MISFIT, failure, warn_of_misfit
+from pvrbf.model.equations.expansion import Expansion
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.solving import WORST_MISFIT, failure, warn_of_misfit
+from pvrbf.model.equations.space import Query, Space
+from pvrbf.model.fits.interface import value_ranges
+from pvrbf.model.fits.recovery import solve
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import solve
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Query, Space
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.errors import SolveError
 from pvrbf.runtime.threads import parallel, running, spans, worker_count

@@ -11,11 +11,11 @@ from pvrbf.diagnostics._region import Cloud
 from pvrbf.diagnostics._stability import Source, known_everywhere, sites_of
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels._base import check_positive
-from pvrbf.model.inputs import as_numbers, as_points
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.power_kernels import recovery_of
+from pvrbf.model.fits.selected import Selected
 from pvrbf.model.interpolant import Interpolant, Where
-from pvrbf.model.recursive import recovery_of
-from pvrbf.model.selected import Selected
-from pvrbf.model.space import Query
+from pvrbf.model.observed.arrays import as_numbers, as_points
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import parallel, spans

@@ -12,8 +12,8 @@ from pvrbf.bases._sites import Sites
 from pvrbf.diagnostics._distances import fill_distance
 from pvrbf.diagnostics._stability import region_of
 from pvrbf.model.fitting import fit
-from pvrbf.model.inputs import as_numbers, as_points
 from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.observed.arrays import as_numbers, as_points
 from pvrbf.runtime.arrays import Floats, Ints, finite_rows
 
 _PROBES = 4000

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from pvrbf.geometry.domains import Domain, Periodic, Sphere, as_domain
 from pvrbf.geometry.frame import Frame
-from pvrbf.model.inputs import as_numbers, as_points, rounding_of
+from pvrbf.model.observed.arrays import as_numbers, as_points, rounding_of
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import spans, worker_count

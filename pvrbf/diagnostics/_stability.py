@@ -14,11 +14,11 @@ from scipy.linalg import eigh, null_space
 
 from pvrbf.bases._sites import Sites
 from pvrbf.diagnostics._region import Cloud, Region
-from pvrbf.model.fits import Fit
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.interface import Fit
+from pvrbf.model.fits.power_kernels import Conditioned
 from pvrbf.model.interpolant import Interpolant, Where
 from pvrbf.model.options import Options
-from pvrbf.model.recursive import Conditioned
-from pvrbf.model.space import Query
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.threads import parallel, running, spans
 

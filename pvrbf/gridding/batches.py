@@ -15,10 +15,10 @@ from pvrbf.gridding.reference import GLOBE
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Placement
 from pvrbf.gridding.vectors import Pair, Tangents, lifted, lowered, lowered_std
-from pvrbf.model.fields import Estimate, Fields
+from pvrbf.model.fields.named import Estimate, Fields
+from pvrbf.model.fields.reach import Reach
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
-from pvrbf.model.reach import Reach
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.threads import running

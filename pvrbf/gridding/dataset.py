@@ -10,7 +10,7 @@ from pvrbf import __version__
 from pvrbf.gridding.assembly import Layer
 from pvrbf.gridding.nodes import Grid
 from pvrbf.io.records import Field
-from pvrbf.model.report import Report
+from pvrbf.model.fits.report import Report
 
 POWER = "rbf_power"
 

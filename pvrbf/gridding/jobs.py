@@ -13,7 +13,7 @@ from pvrbf.gridding.batches import Batch, gaps_differ
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, stack_sizes, value_layers
 from pvrbf.gridding.nodes import Grid, Window
 from pvrbf.io.records import Field
-from pvrbf.model.fields import Fields
+from pvrbf.model.fields.named import Fields
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.runtime.errors import expected
 

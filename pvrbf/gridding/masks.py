@@ -14,8 +14,8 @@ from scipy.spatial import ConvexHull, QhullError
 from pvrbf.geometry.domains import Domain, Sphere
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import Reference
-from pvrbf.model.inputs import as_numbers
-from pvrbf.model.reach import Reach
+from pvrbf.model.fields.reach import Reach
+from pvrbf.model.observed.arrays import as_numbers
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import require, warn
 from pvrbf.runtime.threads import spans

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import Reference
-from pvrbf.model.inputs import as_numbers
+from pvrbf.model.observed.arrays import as_numbers
 from pvrbf.runtime.arrays import Floats, finite_rows
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.memory import check_memory

@@ -9,9 +9,9 @@ import numpy as np
 from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.setting import Placement
 from pvrbf.io.records import Samples
-from pvrbf.model.fields import Fields
+from pvrbf.model.fields.named import Fields
+from pvrbf.model.observed.sets.cells import Block, Cells
 from pvrbf.model.options import Options
-from pvrbf.model.sets.cells import Block, Cells
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
 
 #: Distances to a set are taken from so many points for each `max_distance`, and from at most so many in all.

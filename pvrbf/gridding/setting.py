@@ -15,8 +15,8 @@ from pvrbf.gridding.reference import GLOBE, Reference, references
 from pvrbf.gridding.regular import axes_asked, data_bounds, fills_a_volume, regular_grid
 from pvrbf.io.axes import role_of
 from pvrbf.io.records import Samples
+from pvrbf.model.fields.reach import warn_if_apart
 from pvrbf.model.options import Options
-from pvrbf.model.reach import warn_if_apart
 from pvrbf.runtime.arrays import Floats, finite_rows
 
 #: Data that reach further from their middle, in degrees, are torn or stretched too much by a map.

@@ -5,11 +5,11 @@ from typing import Any
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.sources import Names
-from pvrbf.mesh.blocks import mesh_of
 from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
-from pvrbf.mesh.route import Request
-from pvrbf.model.fields import Fields
+from pvrbf.mesh.routes.route import Request
+from pvrbf.mesh.sites import mesh_of
+from pvrbf.model.fields.named import Fields
 from pvrbf.model.options import Options
 from pvrbf.runtime.threads import running
 

@@ -2,11 +2,11 @@
 
 from pvrbf.io.meshes import blocks_of
 from pvrbf.io.records import Samples
-from pvrbf.mesh.blocks import Mesh
-from pvrbf.mesh.linear import is_linear
-from pvrbf.mesh.linear_routes import KeptRoute, LoadRoute
-from pvrbf.mesh.route import Request, Route
-from pvrbf.mesh.set_route import SetRoute
+from pvrbf.mesh.routes.kept import KeptRoute, LoadRoute
+from pvrbf.mesh.routes.linear_map import is_linear
+from pvrbf.mesh.routes.route import Request, Route
+from pvrbf.mesh.routes.whole_cells import SetRoute
+from pvrbf.mesh.sites import Mesh
 
 
 def plan(found: Samples, target: Mesh, request: Request) -> Route:

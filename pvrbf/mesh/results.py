@@ -12,9 +12,9 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.named import named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
-from pvrbf.mesh.blocks import Association, Mesh, Sites, store
-from pvrbf.mesh.route import Request, Route
-from pvrbf.model.fields import Estimate
+from pvrbf.mesh.routes.route import Request, Route
+from pvrbf.mesh.sites import Association, Mesh, Sites, store
+from pvrbf.model.fields.named import Estimate
 from pvrbf.runtime.errors import warn
 
 _POWER, _VALID = "rbf_power", "vtkValidPointMask"

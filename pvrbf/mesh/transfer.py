@@ -13,14 +13,14 @@ from pvrbf.io.axes import Coords
 from pvrbf.io.meshes import is_bookkeeping, merged
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
-from pvrbf.mesh.blocks import Association, cell_dimension, mesh_of, scattered
-from pvrbf.mesh.linear_routes import KeptRoute, LinearRoute
 from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
-from pvrbf.mesh.route import Request, Route
-from pvrbf.model.inputs import Layout
+from pvrbf.mesh.routes.kept import KeptRoute, LinearRoute
+from pvrbf.mesh.routes.route import Request, Route
+from pvrbf.mesh.sites import Association, cell_dimension, mesh_of, scattered
+from pvrbf.model.fits.report import Report
+from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.options import Options
-from pvrbf.model.report import Report
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.threads import running
 

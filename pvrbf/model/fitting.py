@@ -9,22 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvrbf.geometry.domains import as_domain
-from pvrbf.model import checks
-from pvrbf.model.approximation.least_squares import LeastSquares
-from pvrbf.model.approximation.multilevel import Multilevel
 from pvrbf.model.choice import choose
-from pvrbf.model.data import Data
-from pvrbf.model.fits import Fit
-from pvrbf.model.free import free_fit
-from pvrbf.model.inputs import Layout, as_points
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.fits import doubts
+from pvrbf.model.fits.approximation.least_squares import LeastSquares
+from pvrbf.model.fits.approximation.multilevel import Multilevel
+from pvrbf.model.fits.interface import Fit
+from pvrbf.model.fits.recovery import Recovery
+from pvrbf.model.fits.semidefinite import free_fit
+from pvrbf.model.fits.transfinite import transfinite_fit
 from pvrbf.model.interpolant import Interpolant, Part
-from pvrbf.model.observations import Observation, Rows, Values
+from pvrbf.model.observed.arrays import Layout, as_points
+from pvrbf.model.observed.observations import Observation, Rows, Values
+from pvrbf.model.observed.sets.observations import OnSet
+from pvrbf.model.observed.sets.pieces import SetValues, evened
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import Recovery
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.sets.observations import OnSet
-from pvrbf.model.sets.pieces import SetValues, evened
-from pvrbf.model.sets.transfinite import transfinite_fit
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import running
@@ -159,5 +159,5 @@ def fit_part(data: Data, options: Options, least_degree: int = 0) -> Fit:
     if free := free_fit(choice.data, choice.options, scheme, choice.details):
         return free
     recovery = Recovery.of(choice.data, choice.options, scheme, choice.details)
-    checks.inspect(recovery)
+    doubts.inspect(recovery)
     return recovery

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from pvrbf.geometry.domains import Sphere
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel
-from pvrbf.model.data import Data
-from pvrbf.model.fits import Fit
-from pvrbf.model.inputs import Layout, as_columns, as_numbers, as_rows
-from pvrbf.model.observations import Gradients, Observation, Values
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.interface import Fit
+from pvrbf.model.fits.report import Report
+from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
+from pvrbf.model.observed.observations import Gradients, Observation, Values
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.report import Report
-from pvrbf.model.space import Query
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.progress import progress
@@ -83,7 +83,7 @@ class Interpolant:
         It is kriging's covariance of the errors. Fit with it, with ``degree=-1``, to correct this model
         without touching its data. Where columns have different gaps, it is the first one's.
         """
-        from pvrbf.model.recursive import PowerKernel, recovery_of
+        from pvrbf.model.fits.power_kernels import PowerKernel, recovery_of
 
         return PowerKernel(recovery_of(self._parts[0].fit, "a power kernel").scheme)
 

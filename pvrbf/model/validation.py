@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvrbf.model.data import Data
+from pvrbf.model.equations.space import Query
 from pvrbf.model.fitting import fit_part
-from pvrbf.model.inputs import as_numbers
-from pvrbf.model.observations import Values
+from pvrbf.model.observed.arrays import as_numbers
+from pvrbf.model.observed.observations import Values
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.space import Query
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.progress import progress
 from pvrbf.runtime.threads import running

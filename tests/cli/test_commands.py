@@ -204,7 +204,7 @@ def test_info(table, run):
     ],
 )
 def test_a_mistake_gets_one_line_before_any_fit(table, run, monkeypatch, line, status, cause):
-    monkeypatch.setattr("pvrbf.model.fields.Fields.fit", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr("pvrbf.model.fields.named.Fields.fit", lambda *_: pytest.fail("the work began"))
     said = run(line, status)
     assert (said.out, said.err.count("\n"), os.listdir()) == ("", 1, ["in.csv"])
     assert said.err.startswith("pvrbf: error: ")

@@ -13,7 +13,7 @@ from scipy.interpolate import BPoly, CubicHermiteSpline, CubicSpline
 
 import pvrbf
 from pvrbf import Averages, DataWarning, Derivatives, Gradients, Normals, Values, recover
-from pvrbf.model.sets.elements import gauss_rule
+from pvrbf.model.observed.sets.elements import gauss_rule
 
 solvers = pytest.mark.parametrize("solver", ["dense", "iterative"])
 KNOTS = np.array([0, 0.7, 1.5, 3, 3.4])

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 import pvrbf
 from examples.multilevel import franke, lattice
 from pvrbf import AccuracyWarning, DataWarning, fit
-from pvrbf.model.approximation.levels import nested_subsets
+from pvrbf.model.fits.approximation.levels import nested_subsets
 
 SIDES = (17, 33, 65, 129)
 

@@ -12,8 +12,8 @@ from scipy.special import i0
 
 import pvrbf
 from pvrbf import AccuracyWarning, DataWarning, OnSet, Values, recover
-from pvrbf.model.fields import Fields
-from pvrbf.model.sets import transfinite
+from pvrbf.model.fields.named import Fields
+from pvrbf.model.fits import transfinite
 
 ALONG = np.linspace(0, 1, 1999)
 ZIGZAG = np.array([[0, 0], [1, 0.2], [1.2, 1], [0.3, 1.4]])

@@ -15,7 +15,7 @@ from pvrbf.gridding.tiles.layout import Cell, Ruler, weight
 from pvrbf.gridding.tiles.survey import LOT, Columns, joined
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Field, Samples
-from pvrbf.model.inputs import per_point
+from pvrbf.model.observed.arrays import per_point
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import expecting

@@ -11,10 +11,10 @@ from pvrbf.model.choice.likelihood import Likelihood, Model, Survey
 from pvrbf.model.choice.search import Family, Search, families
 from pvrbf.model.choice.solvable import Steadying, solver_for
 from pvrbf.model.choice.stretch import Stretches
-from pvrbf.model.data import Data
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.space import Space
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Space
 from pvrbf.runtime.arrays import Floats
 
 # The deviance that noise must gain, and the observations beyond the drift that any choice needs.

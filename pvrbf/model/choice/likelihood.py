@@ -16,11 +16,11 @@ from pvrbf.geometry.frame import Frame, embedded_metric
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.kernels import Kernel
-from pvrbf.model.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
-from pvrbf.model.data import Data
+from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.space import Space
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Space
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.summation.sums import gram
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from pvrbf.kernels import Kernel, Polyharmonic, RadialKernel, Sum
 from pvrbf.model.choice.likelihood import Likelihood, Model
-from pvrbf.model.data import Data
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.fits.recovery import solve
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import solve
-from pvrbf.model.scheme import Scheme
 from pvrbf.solvers.solver import DENSE_LIMIT
 
 # Leave-one-out variances, as shares of the kernel's size: above the first, rounding harms no solver; the

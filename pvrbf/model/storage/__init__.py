@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pvrbf.model.fits import value_ranges
+from pvrbf.model.equations.solving import WORST_MISFIT
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.interface import value_ranges
 from pvrbf.model.interpolant import Interpolant
-from pvrbf.model.misfit import WORST_MISFIT
-from pvrbf.model.space import Query
 from pvrbf.model.storage import archive
 from pvrbf.model.storage.codec import Reader, UnknownKindError, Writer
 from pvrbf.model.storage.fits import FITS

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.approximation.least_squares import LeastSquares
-from pvrbf.model.approximation.multilevel import Multilevel
-from pvrbf.model.data import Data
-from pvrbf.model.expansion import Expansion
-from pvrbf.model.inputs import Layout
+from pvrbf.model.equations.expansion import Expansion
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.space import Space
+from pvrbf.model.fits.approximation.least_squares import LeastSquares
+from pvrbf.model.fits.approximation.multilevel import Multilevel
+from pvrbf.model.fits.recovery import Recovery
+from pvrbf.model.fits.report import Report
+from pvrbf.model.fits.selected import Selected
 from pvrbf.model.interpolant import Interpolant, Part
+from pvrbf.model.observed.arrays import Layout
+from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.model.recovery import Recovery
-from pvrbf.model.report import Report
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.selected import Selected
-from pvrbf.model.space import Space
 from pvrbf.model.storage.codec import Kind, check_shape
 from pvrbf.runtime.arrays import Floats
 

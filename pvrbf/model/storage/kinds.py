@@ -11,9 +11,9 @@ from pvrbf.geometry.drift import Drift
 from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Atoms, Functionals
 from pvrbf.geometry.polynomials import Polynomials
-from pvrbf.model.recursive import PowerKernel, ReducedKernel, RegularisedKernel
-from pvrbf.model.scheme import Scheme
-from pvrbf.model.space import Space
+from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.space import Space
+from pvrbf.model.fits.power_kernels import PowerKernel, ReducedKernel, RegularisedKernel
 from pvrbf.model.storage.codec import Kind, check_shape
 from pvrbf.runtime.arrays import Floats
 from pvrbf.solvers.system import System

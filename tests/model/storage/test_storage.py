@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pvrbf
 from pvrbf import kernels
-from pvrbf.model.fits import Fit
+from pvrbf.model.fits.interface import Fit
 from pvrbf.model.storage import KINDS
 from pvrbf.solvers.solver import Solver
 from tests.model.storage.cases import CASES, FUNCTIONS, PLANE, TARGETS, VALUES, ridge

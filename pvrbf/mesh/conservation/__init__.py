@@ -1,0 +1,1 @@
+"""Transfers that keep totals: of nodal loads, and of densities in cells."""

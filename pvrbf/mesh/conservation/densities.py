@@ -1,0 +1,69 @@
+"""Cell data as densities, whose integral is kept."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvrbf.io.meshes import blocks_of, without_arrays
+from pvrbf.io.records import Samples
+from pvrbf.mesh.sites import Mesh, Sites, cell_dimension
+from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.runtime.errors import warn
+
+_MEASURES = ("no extent", "length", "area", "volume")
+# Two meshes of one curved body differ by less than this.
+_SAME_SIZE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """What interpolation loses of an integral is given back evenly, the least change in the L² norm.
+
+    So the map stays linear, and where the meshes fill one region, constants stay as they are.
+    """
+
+    #: The cells' sizes; 0 for those that do not count.
+    source: Floats
+    target: Floats
+
+    @classmethod
+    def between(cls, found: Samples, target: Mesh, reached: Bools) -> "Balance":
+        (given, dimension), (taken, other) = _sizes(found.dataset), _sizes(target)
+        given = given if found.rows is None else given[found.rows]
+        if len(taken) and (dimension != other or not dimension):
+            raise ValueError(
+                f"conserve=True keeps the integral of cell data, but the source's cells have "
+                f"{_MEASURES[dimension]} and the target's {_MEASURES[other]}. Give both cells of one "
+                "dimension, or name only point data."
+            )
+        taken = taken * (reached & Sites(target, "cell").owned())
+        if len(taken) and abs(taken.sum() - given.sum()) > _SAME_SIZE * given.sum():
+            warn(
+                f"the source has a {_MEASURES[dimension]} of {given.sum():.4g} and the target, within reach, "
+                f"{taken.sum():.4g}. Keeping the integral of cell data shifts their values by the difference."
+            )
+        return cls(given, taken)
+
+    def shift(self, given: NDArray[Any], result: NDArray[Any]) -> NDArray[Any]:
+        """What to add to each component of a result (m, ...). Cells without a value hold nothing."""
+        integrals = [
+            np.tensordot(sizes, np.where(np.isfinite(values), values, 0), 1)
+            for sizes, values in ((self.source, given), (self.target, result))
+        ]
+        room = np.tensordot(self.target, np.isfinite(result), 1)
+        return (integrals[0] - integrals[1]) / np.where(room > 0, room, np.inf)
+
+
+def _sizes(mesh: Any) -> tuple[Floats, int]:
+    """Of the cells of the highest dimension, with 0 for the others; and that dimension."""
+    blocks = blocks_of(mesh)
+    dimension = max(map(cell_dimension, blocks), default=0)
+    parts = [
+        np.abs(without_arrays(block).compute_cell_sizes().cell_data[_MEASURES[dimension].title()])
+        if cell_dimension(block)
+        else np.zeros(block.n_points)
+        for block in blocks
+    ]
+    return np.concatenate([np.zeros(0), *parts]), dimension

@@ -1,0 +1,1 @@
+"""The linear equations of a fit, which depend on the geometry alone, and their solution."""

@@ -1,0 +1,1 @@
+"""From the power function to errors in the values' units."""

@@ -1,0 +1,156 @@
+"""From the power function to a standard error: std² = a² P² + noise².
+
+Leave an observation out, and its squared residual over P² + λ is one estimate of a². Such trials are made
+in the data and in ever thinner subsets, so that they span gaps of every size. The amplitude at a target is
+the mean of the trials that lie near it and had about its power function. Thus it follows the roughness
+across the map, and makes up for a kernel that is right along survey lines but wrong between them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
+from pvrbf.model.equations.space import Query, Space
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.threads import parallel, spans
+from pvrbf.solvers.system import System
+from pvrbf.summation.sums import gram
+
+if TYPE_CHECKING:
+    from pvrbf.model.fits.recovery import Recovery
+
+_WHOLE, _BLOCK, _MOST_BLOCKS = 600, 72, 800
+# A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
+_BAND_WIDTH, _BAND_TRIALS, _MOST_NODES = np.log(3), 80, 10_000
+# The neighbours that are averaged, and the share of the whole band's mean that steadies their average.
+_NEIGHBOURS, _SHRINKAGE = 18, 0.2
+# Few trials leave the amplitude itself in doubt, and are flattered by a model that was chosen on them.
+_LOST_TRIALS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Band:
+    """The squared amplitude (nodes, c) across the map, for gaps of one size."""
+
+    #: The mean of log(P² + λ) over its trials.
+    level: float
+    nodes: KDTree
+    squares: Floats
+
+    @classmethod
+    def of(cls, places: Floats, levels: Floats, squares: Floats) -> _Band:
+        squares = squares * (1 + _LOST_TRIALS / len(squares))
+        nodes = places[:: -(-len(places) // _MOST_NODES)]
+        local = _local_means(KDTree(places, balanced_tree=False), nodes, _NEIGHBOURS) @ squares
+        return cls(float(levels.mean()), KDTree(nodes), local + _SHRINKAGE * (squares.mean(axis=0) - local))
+
+    def __call__(self, places: Floats) -> Floats:
+        return _local_means(self.nodes, places, 4) @ self.squares
+
+
+@dataclass(frozen=True, eq=False)
+class Amplitude:
+    space: Space
+    #: From narrow gaps to wide ones.
+    bands: tuple[_Band, ...]
+    #: λ of a new observation, and the square of its noise if that was given.
+    smoothing: float
+    noise_square: float
+    #: (c,): how far the solve left the equations from being met; no error can be promised below that.
+    misfit: Floats
+
+    @classmethod
+    def of(cls, fit: Recovery) -> Amplitude:
+        system, data = fit.scheme.system, fit.data
+        values, places = fit.scheme.merge(data.values), system.observed.locations
+        plain = data.observed.is_value if data.observed.is_value.any() else slice(None)
+        smoothing = float(np.median(data.smoothing[plain]))
+        blocks = Blocks(fit.space.frame.domain.embed(fit.space.frame.restore(places)), values)
+        rows, variances, squares = _trials(system, values, blocks)
+        levels = np.log(np.maximum(variances - system.smoothing[rows] + smoothing, 1e-3 * variances))
+
+        def band(members: Ints) -> _Band:
+            return _Band.of(places[rows[members]], levels[members], squares[members])
+
+        noise = 0.0 if data.noise is None else float(np.median(data.noise[plain]))
+        misfit = fit.report.residual * np.ptp(values, axis=0)
+        return cls(fit.space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2, misfit)
+
+    def std(self, query: Query, power: Floats) -> Floats:
+        """(m, c), given the power function (m,) there."""
+        asked, levels = query.asked, [band.level for band in self.bands]
+        with np.errstate(divide="ignore"):
+            position = np.interp(np.log(power**2 + self.smoothing), levels, np.arange(len(levels)))
+        position[asked.orders > 0] = 0  # a derivative's power is in other units; it depends on fine detail
+        out = np.zeros((len(query), self.bands[0].squares.shape[1]))
+
+        def fill(span: slice) -> None:
+            places, square = self.space.frame(asked.locations[span]), out[span]
+            for number, band in enumerate(self.bands):
+                shares = 1 - np.abs(position[span] - number)
+                if len(near := np.flatnonzero(shares > 0)):
+                    square[near] += shares[near, None] * band(places[near])
+            noise = np.maximum(square * self.smoothing, self.noise_square) * asked.is_value[span, None]
+            out[span] = np.sqrt(square * power[span, None] ** 2 + noise + self.misfit**2)
+
+        parallel(fill, spans(len(query), 50_000))
+        return out
+
+
+def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Floats, Floats]:
+    """The row that each trial left out, its P² + λ, and its estimate (c,) of the squared amplitude."""
+
+    def leave_out(rows: Ints) -> tuple[Ints, Floats, Floats]:
+        observed, basis = system.observed[rows], drift_basis(system.drift[rows])
+        matrix = gram(system.kernel, observed, observed)
+        matrix.flat[:: len(rows) + 1] += system.smoothing[rows]
+        inverse = Restricted.of(matrix, basis).inverse()
+        # A row that alone determines a drift function cannot be left out.
+        kept = (np.square(basis).sum(axis=1) < 1 - 1e-9) & (inverse.diagonal() > 0)
+        precision, coefficients = inverse.diagonal()[kept], inverse[kept] @ without_drift(values[rows], basis)
+        return rows[kept], 1 / precision, coefficients**2 / precision[:, None]
+
+    drifts = system.drift.shape[1]
+    size = (_WHOLE if len(system) <= _WHOLE else _BLOCK) + 3 * drifts
+    cuts = (blocks.cut(count, size, _MOST_BLOCKS) for count in thinnings(len(system), 24 + drifts, 3))
+    made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
+    rows, variances, squares = map(np.concatenate, zip(*made, strict=True))
+    if not len(rows):  # the drift takes all: the values' spread over the data's extent is all that is known
+        places = system.observed.locations
+        # Points in between count too: a thin plate is zero at the extent, as it is at no distance.
+        variance = np.ptp(system.kernel.matrix(places, np.vstack([places, 0.3 * places]))) or 1.0
+        return np.zeros(1, np.int64), np.array([variance]), values.var(axis=0)[None] / variance
+    plain = system.observed.orders[rows] == 0
+    kept = plain if plain.sum() >= _NEIGHBOURS else slice(None)
+    return rows[kept], variances[kept], squares[kept]
+
+
+def _banded(rows: Ints, levels: Floats) -> list[Ints]:
+    """The trials of each band, with no observation twice in one."""
+    steps = ((levels - np.median(levels)) / _BAND_WIDTH + 0.5) // 1
+    groups = [np.zeros(0, np.int64)]
+    for step in np.unique(steps):
+        if len(np.unique(rows[groups[-1]])) >= _BAND_TRIALS:
+            groups.append(groups[0][:0])
+        groups[-1] = np.r_[groups[-1], np.flatnonzero(steps == step)]
+    if groups[1:] and len(groups[-1]) < _BAND_TRIALS / 3:
+        groups[-2:] = [np.concatenate(groups[-2:])]
+    ordered = [np.sort(group) for group in groups]
+    return [group[np.sort(np.unique(rows[group], return_index=True)[1])] for group in ordered]
+
+
+def _local_means(tree: KDTree, places: Floats, count: int) -> csr_array:
+    """The matrix of means of the nearest points, with weights that fade out before the next one."""
+    if tree.n <= count:
+        return csr_array(np.full((len(places), tree.n), 1 / tree.n))
+    distances, nearest = tree.query(places, count + 1)
+    weights = 1 + 1e-9 - (distances[:, :-1] / np.maximum(distances[:, -1:], 1e-300)) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    starts = count * np.arange(len(places) + 1)
+    return csr_array((weights.ravel(), nearest[:, :-1].ravel(), starts), (len(places), tree.n))

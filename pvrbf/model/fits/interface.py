@@ -1,0 +1,72 @@
+"""The interface of a fitted set of columns that share their gaps."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pvrbf.model.equations.space import Query, Space
+from pvrbf.model.fits.report import Report
+from pvrbf.model.observed.table import Data
+from pvrbf.runtime.arrays import Floats, Ints
+
+
+class Fit(ABC):
+    """Immutable, and in plain columns: `Interpolant` adds shapes, gaps, chunks and threads.
+
+    A kind of fit that cannot give something refuses it with the reason.
+    """
+
+    data: Data
+    report: Report
+
+    @property
+    @abstractmethod
+    def space(self) -> Space: ...
+
+    @abstractmethod
+    def predict(self, query: Query) -> Floats:
+        """(m, c)."""
+
+    @abstractmethod
+    def power(self, query: Query) -> Floats:
+        """(m,)."""
+
+    @abstractmethod
+    def std(self, query: Query, power: Floats) -> Floats:
+        """(m, c), given the power function there."""
+
+    @abstractmethod
+    def native_norm(self) -> Floats:
+        """(c,)."""
+
+    @abstractmethod
+    def loo_residuals(self) -> Floats:
+        """(n, c)."""
+
+    @abstractmethod
+    def added(self, more: Data) -> "Fit":
+        """The fit of the data with more rows."""
+
+    @abstractmethod
+    def select(self, columns: Ints) -> "Fit":
+        """The fit of some columns."""
+
+    def with_error_form(self, error_form: str) -> "Fit":
+        return self
+
+    def planned_for(self, targets: int) -> "Fit":
+        """The fit with the form of errors that so many targets can afford."""
+        return self
+
+
+def value_ranges(values: Floats, constant_part: Floats | None = None) -> Floats:
+    """What tolerances are shares of (c,): each column's range or, for a constant, its size, or 1.
+
+    constant_part (n,) is what the functionals make of the constant 1: derivatives count with their size.
+    """
+    plain = slice(None) if constant_part is None else constant_part != 0
+    ranges = np.ptp(values[plain], axis=0) if len(values[plain]) else np.zeros(values.shape[1])
+    if constant_part is not None:
+        ranges = np.maximum(ranges, np.abs(values[constant_part == 0]).max(axis=0, initial=0))
+    sizes = np.abs(values).max(axis=0)
+    return np.where(ranges > 0, ranges, np.where(sizes > 0, sizes, 1.0))

@@ -1,0 +1,1 @@
+"""What is observed: the user's arrays, functionals and sets, and the one table that they become."""
