@@ -9,7 +9,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.sparse.linalg import aslinearoperator, lsqr
 
 import pvrbf
-from pvrbf.mesh import cardinal
+from pvrbf.mesh.routes import cardinal
 from pvrbf.solvers.solver import Solver
 from pvrbf.summation.sums import KernelSum
 from tests.mesh.meshes import boundary_layer, box, centres, cloud, linear, smooth
