@@ -12,7 +12,8 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.sources import as_dataset
-from pvrbf.io.writers import check_form, check_output, grid_axes, write, writer_for
+from pvrbf.io.writers import check_form, check_output, write, writer_for
+from pvrbf.io.writers.grids import grid_axes
 from pvrbf.model.options import Options
 
 

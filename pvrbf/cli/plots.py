@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from pvrbf.io.meshes import merged
-from pvrbf.io.writers import grid_axes
+from pvrbf.io.writers.grids import grid_axes
 from pvrbf.runtime.files import written_whole
 
 _MOST_FIELDS, _MOST_PIXELS = 4, 1200

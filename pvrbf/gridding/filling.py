@@ -6,7 +6,7 @@ import xarray as xr
 
 from pvrbf.gridding.api import grid
 from pvrbf.gridding.like import as_template
-from pvrbf.io.frames import xarray_axes
+from pvrbf.io.xarrays import xarray_axes
 from pvrbf.runtime.errors import expecting
 
 

@@ -10,10 +10,10 @@ import xarray as xr
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import GLOBE, Reference
 from pvrbf.io.axes import role_of
-from pvrbf.io.frames import crs_of, xarray_axes
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import ReadOptions
 from pvrbf.io.sources import samples
+from pvrbf.io.xarrays import crs_of, xarray_axes
 from pvrbf.runtime.errors import suggest
 
 

@@ -10,10 +10,10 @@ import xarray as xr
 from pvrbf.gridding.dataset import POWER
 from pvrbf.gridding.like import as_template
 from pvrbf.gridding.vectors import Pair
-from pvrbf.io.frames import xarray_axes
 from pvrbf.io.named import PER_POINT, named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
+from pvrbf.io.xarrays import xarray_axes
 from pvrbf.model.options import Options
 from pvrbf.runtime.errors import require
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from pvrbf.io.axes import Coords
-from pvrbf.io.frames import table_samples, xarray_samples
+from pvrbf.io.frames import table_samples
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
+from pvrbf.io.xarrays import xarray_samples
 from pvrbf.runtime.errors import suggest, warn
 
 __all__ = ["Field", "Samples", "as_dataset", "samples"]

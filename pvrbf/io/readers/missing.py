@@ -22,7 +22,7 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
     axes: tuple[str, ...] = ()
     holders: list[Any] = [content]
     if hasattr(content, "data_vars"):
-        from pvrbf.io.frames import xarray_axes
+        from pvrbf.io.xarrays import xarray_axes
 
         axes = xarray_axes(content, loaded.coords)
     elif hasattr(content, "columns"):

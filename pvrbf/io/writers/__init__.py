@@ -1,0 +1,94 @@
+"""Results as files, in the format that the suffix names, written whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyvista as pv
+
+from pvrbf.io.sources import as_dataset
+from pvrbf.io.writers.geotiff import plane, write_geotiff
+from pvrbf.io.writers.grids import axes_if_grid
+from pvrbf.io.writers.netcdf import write_netcdf, write_zarr
+from pvrbf.io.writers.tables import write_csv
+from pvrbf.io.writers.through_vtk import in_vtk_form, write_shape, write_vtk
+from pvrbf.runtime.errors import require
+from pvrbf.runtime.files import written_whole
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Writer:
+    """`holds` names the results that fit: "grid" (xarray), "mesh" (any dataset), "surface" (faces)."""
+
+    suffixes: str
+    write: Callable[[Any, Path], None]
+    holds: tuple[str, ...]
+    needs: tuple[str, str] | None = None
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse a path that cannot be written, or that would replace one of `inputs`."""
+    path = Path(path).expanduser()
+    if not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist.")
+    if not os.access(path.parent, os.W_OK):
+        raise ValueError(f"cannot write {path}: the folder {path.parent} is read-only.")
+    for source in (Path(source).expanduser().resolve() for source in inputs):
+        if path.exists() and any(held.exists() and held.samefile(path) for held in (source, *source.parents)):
+            raise ValueError(f"writing {path} would replace the input {source.name}: choose another name.")
+    is_store = path.suffix.lower() == ".zarr" and any((path / n).exists() for n in ("zarr.json", ".zgroup"))
+    if path.is_dir() and not is_store:
+        raise ValueError(f"cannot write {path}: a folder has that name.")
+
+
+def writer_for(path: PathLike, result: str) -> Writer:
+    """The writer of such a file for a "grid", "mesh" or "surface", if its library is installed."""
+    fitting = {suffix: w for w in WRITERS if result in w.holds for suffix in w.suffixes.split()}
+    if (writer := fitting.get(Path(path).suffix.lower())) is None:
+        raise ValueError(
+            f"cannot write a {result} as {Path(path).name}: end the name in {', '.join(fitting)}."
+        )
+    if writer.needs:
+        require(*writer.needs, f"Writing {Path(path).suffix}")
+    return writer
+
+
+def check_form(nodes: Any, path: PathLike) -> None:
+    """Refuse, before the work, a format that cannot hold a result on these nodes."""
+    suffix = Path(path).suffix.lower()
+    if suffix.startswith(".vt") and (isinstance(nodes, pv.DataObject) or hasattr(nodes, "data_vars")):
+        in_vtk_form(as_dataset(nodes, coords=axes_if_grid(nodes)), suffix)
+    elif suffix.startswith(".tif") and hasattr(nodes, "data_vars"):
+        plane(nodes)
+
+
+def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Write an xarray grid or a PyVista dataset."""
+    check_output(path, inputs)
+    kind = "grid" if hasattr(result, "data_vars") else "mesh"
+    if isinstance(result, pv.PolyData) and result.faces.size and Path(path).suffix.lower() != ".csv":
+        kind = "surface"
+    writer = writer_for(path, kind)
+    with written_whole(path) as scratch:
+        lower = scratch.with_suffix(scratch.suffix.lower())
+        writer.write(result, lower)
+        lower.rename(scratch)
+        for blocks in set(scratch.parent.iterdir()) - {scratch}:  # a .vtm file is an index to a folder
+            shutil.copytree(blocks, Path(path).expanduser().parent / blocks.name, dirs_exist_ok=True)
+
+
+WRITERS = (
+    Writer(".nc .grd", write_netcdf, ("grid",)),
+    Writer(".tif .tiff", write_geotiff, ("grid",), ("rasterio", "gis")),
+    Writer(".zarr", write_zarr, ("grid",), ("zarr", "dask")),
+    Writer(".vtk .vtu .vtm", write_vtk, ("grid", "mesh", "surface")),
+    Writer(".vti .vtr .vts", write_vtk, ("grid", "mesh")),
+    Writer(".vtp", write_vtk, ("mesh", "surface")),
+    Writer(".ply .stl .obj", write_shape, ("surface",)),
+    Writer(".csv", write_csv, ("grid", "mesh")),
+)

@@ -1,0 +1,29 @@
+"""Results as CSV."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+
+from pvrbf.io.sources import samples
+from pvrbf.io.writers.grids import axes_if_grid
+from pvrbf.runtime.errors import warn
+
+
+def write_csv(result: Any, path: Path) -> None:
+    """A row for each point, or for each cell where only the cells hold values."""
+    import pandas as pd
+
+    if isinstance(result, pv.DataSet):  # a target out of reach keeps its row, with empty cells
+        result = result.copy(deep=False)
+        result.point_data.pop("vtkValidPointMask", None)
+        result.cell_data.pop("vtkValidPointMask", None)
+    found, *others = samples(result, coords=axes_if_grid(result))
+    if others:
+        warn("a table has one kind of row, so the cell data are left out: write .vtu to keep them.")
+    columns: dict[str, Any] = dict.fromkeys(found.axes)
+    for name in found.columns:
+        parts = np.asarray(found.column(name).values).reshape(len(found.points), -1).T
+        columns |= {name if len(parts) == 1 else f"{name}_{i}": part for i, part in enumerate(parts)}
+    pd.DataFrame(columns).to_csv(path, index=False)
