@@ -6,6 +6,7 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
+from pvrbf.io.limits import unfolded
 from pvrbf.io.meshes import attach, remember
 from pvrbf.io.records import Samples
 
@@ -15,7 +16,9 @@ _NORMALS = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"))
 def to_dataset(found: Samples) -> pv.DataSet:
     """A grid where the points came from one, a mesh where they had cells, and otherwise a cloud."""
     dataset = _structure(found)
-    arrays = {name: np.asarray(field.values) for name, field in {**found.fields, **found.labels}.items()}
+    arrays: dict[str, NDArray[Any]] = {}
+    for name, field in {**found.fields, **found.labels}.items():
+        arrays |= unfolded(name, field)
     for name, values in _with_normals(arrays).items():
         flat = values.reshape(len(values), -1) if values.ndim > 2 else values
         if flat.dtype.kind in "iuf" or flat.ndim == 1:  # VTK's other arrays have one component

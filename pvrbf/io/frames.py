@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvrbf.io.axes import Coords, choose_axes, on_the_globe, stack_axes
+from pvrbf.io.limits import as_limits
 from pvrbf.io.records import Field, Samples
 
 if TYPE_CHECKING:
@@ -42,5 +43,8 @@ def _column(series: "pd.Series", attrs: dict[str, Any]) -> Field:
         values = series.to_numpy(float, na_value=np.nan)
     else:
         codes, labels = (series.map(str, "ignore") if series.dtype == object else series).factorize()
-        values = np.array([*map(str, labels), ""])[codes]
+        words = [*map(str, labels), ""]
+        if series.dtype != "category" and (limits := as_limits(str(series.name), words)):
+            return Field(limits[0][codes], attrs=attrs, censored=limits[1][codes])
+        values = np.array(words)[codes]
     return Field(values, attrs=attrs)

@@ -10,7 +10,7 @@ import pyvista as pv
 from numpy.typing import NDArray
 
 from pvrbf.io.axes import Coords, choose_axes, on_the_globe, stack_axes
-from pvrbf.io.records import Field, Samples
+from pvrbf.io.records import CENSORED, Field, Samples
 from pvrbf.runtime.arrays import Bools, Ints
 
 _GHOSTS, _VALID, _HERITAGE = "vtkGhostType", "vtkValidPointMask", "pvrbf_source"
@@ -99,7 +99,7 @@ def merged(blocks: pv.MultiBlock) -> pv.DataSet:
 
 def _filler(name: str, like: NDArray[Any], count: int) -> NDArray[Any]:
     shape = (count, *like.shape[1:])
-    if like.dtype.kind in "iufc" and not is_bookkeeping(name):
+    if like.dtype.kind in "iufc" and not (is_bookkeeping(name) or name.endswith(CENSORED)):
         return np.full(shape, np.nan)
     return np.ones(shape, like.dtype) if name == _VALID else np.zeros(shape, like.dtype)
 

@@ -13,6 +13,9 @@ from pvrbf.runtime.errors import suggest
 if TYPE_CHECKING:
     import pyvista as pv
 
+#: The ending of the name of an array that holds another's `Field.censored`.
+CENSORED = "_censored"
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
@@ -21,12 +24,16 @@ class Field:
     `values` has shape (n, ...) and the source's own dtype; it may be a view, so never write to it. A
     Dask-backed variable stays a Dask array. From xarray, `dims` names the trailing axes and `coords`
     holds the coordinate variables along them.
+
+    `censored` is None unless some values are detection limits. It is then shaped like `values`: -1 where
+    the truth is below the value, 1 where it is above, and 0 where the value is exact.
     """
 
     values: NDArray[Any]
     dims: tuple[str, ...] = ()
     coords: Mapping[str, Any] = field(default_factory=dict)
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    censored: NDArray[np.int8] | None = None
 
     @property
     def numeric(self) -> bool:

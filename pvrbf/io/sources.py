@@ -10,6 +10,7 @@ import numpy as np
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.frames import table_samples
+from pvrbf.io.limits import with_limits_folded
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
@@ -101,7 +102,7 @@ def located(loaded: Loaded) -> list[Samples]:
             "a source is a PyVista dataset, a pandas DataFrame, an xarray object or a path, not "
             f"{type(source).__name__}. For plain arrays use pvrbf.fit(points, values)."
         )
-    return [_without_wild_longitudes(group) for group in groups]
+    return [_without_wild_longitudes(with_limits_folded(group)) for group in groups]
 
 
 def _without_wild_longitudes(group: Samples) -> Samples:

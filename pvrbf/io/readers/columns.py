@@ -9,9 +9,18 @@ import numpy as np
 import pandas as pd
 
 from pvrbf.io.axes import choose_axes, role_of
+from pvrbf.io.formulas import unguarded
 from pvrbf.io.readers.layout import Layout
-from pvrbf.io.readers.numbers import MISSING, ambiguous_mark, decimal_mark, parse_angle, parse_number
+from pvrbf.io.readers.numbers import (
+    MISSING,
+    ambiguous_mark,
+    decimal_mark,
+    parse_angle,
+    parse_number,
+    split_limit,
+)
 from pvrbf.io.readers.records import Loaded, ReadOptions
+from pvrbf.io.records import CENSORED
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|min(imum)?|max(imum)?|count):?", re.I)
 _WITH_UNIT = re.compile(r"(.*\d)( [^\W\d][^\s\d]*[23]?| ?[%‰]| ?°[CF]?)")
@@ -21,18 +30,24 @@ def tidy(loaded: Loaded, layout: Layout, options: ReadOptions, suffix: str) -> N
     """Name and convert the columns of `loaded.content`, whose index counts the file's lines."""
     table = _data_rows(loaded, layout)
     headings = layout.names or [""] * layout.width
-    names = _distinct([_clean(heading) or f"column_{i}" for i, heading in enumerate(headings)])
+    names = _distinct([unguarded(_clean(heading)) or f"column_{i}" for i, heading in enumerate(headings)])
     units = {name: unit for name, unit in zip(names, layout.units, strict=False) if unit}
-    columns = {}
+    columns, limits = {}, {}
     for name, heading, (_, cells) in zip(names, headings, table.items(), strict=True):
         is_index = name == "column_0" and layout.names and _counts(cells)  # as pandas and R write it
         if heading or (cells.notna().any() and not is_index) or (layout.names is None and layout.width > 4):
-            columns[name] = _convert(name, cells, layout, options, loaded)
+            columns[name], sides = _convert(name, cells, layout, options, loaded)
+            if sides is not None:
+                limits[name] = sides
     loaded.content = pd.DataFrame(columns, table.index, copy=False)
     loaded.content.attrs["units"] = units
     loaded.coords = options.coords
     if layout.names is None:
         _name_by_position(loaded, suffix)
+    renamed = dict(zip(columns, loaded.content, strict=True))
+    for name, sides in limits.items():
+        marks = renamed[name] + CENSORED
+        loaded.content = loaded.content.rename(columns={marks: f"{marks}_2"}).assign(**{marks: sides})
 
 
 def _counts(cells: pd.Series) -> bool:
@@ -78,16 +93,18 @@ def _data_rows(loaded: Loaded, layout: Layout) -> pd.DataFrame:
             loaded.doubts.append(
                 (None, f"line {table.index[row]} is a summary ({cells[0]}) and is left out.")
             )
-        elif any(parse_number(cell) is not None for cell in cells):
+        elif any(parse_number(split_limit(cell)[1]) is not None for cell in cells):
             break
         keep[row] = False
     return table if keep.all() else table[keep]
 
 
-def _convert(name: str, cells: pd.Series, layout: Layout, options: ReadOptions, loaded: Loaded) -> Any:
-    """Floats if the cells are numbers but for a few words; otherwise labels."""
+def _convert(
+    name: str, cells: pd.Series, layout: Layout, options: ReadOptions, loaded: Loaded
+) -> tuple[Any, Any]:
+    """Floats if the cells are numbers but for a few words, or else labels; and the sides of any limits."""
     if cells.dtype.kind in "iufb":
-        return cells.to_numpy(bool if cells.dtype.kind == "b" else float)
+        return cells.to_numpy(bool if cells.dtype.kind == "b" else float), None
     raw = cells.to_numpy(object)
     # pandas reads in chunks, and has made floats of those that held only numbers.
     is_text = np.fromiter((type(cell) not in (float, int) for cell in raw), bool, len(raw))
@@ -95,16 +112,20 @@ def _convert(name: str, cells: pd.Series, layout: Layout, options: ReadOptions, 
     absent = MISSING.union(map(str, options.markers(name)))
     words = ["" if (word := _clean(str(cell))) in absent else word for cell in distinct]
     values = np.where(is_text, np.nan, raw).astype(float)
-    parsed = _numbers(name, words, layout, options, loaded)
+    limits = [split_limit(word) for word in words]
+    parsed = _numbers(name, [bare for _, bare in limits], layout, options, loaded)
     values[is_text] = parsed[codes]
+    sides = np.zeros(len(raw), np.int8)
+    sides[is_text] = np.where(np.isnan(parsed), 0, [side for side, _ in limits])[codes]
     unread = np.isnan(parsed) & np.array([bool(word) for word in words], bool)
-    stray, good = unread[codes], values[~np.isnan(values)]
+    # Limits do not speak for numbers against words, since classes are written <10, 10-20, >20.
+    stray, good = unread[codes], values[~np.isnan(values) & (sides == 0)]
     few_words = unread.sum() <= 3 and len(np.unique(good[:1000])) > unread.sum()
     if stray.any() and not few_words and len(good) < 4 * stray.sum():
         labels = np.full(len(raw), "", object)
         labels[~is_text] = ["" if np.isnan(value) else f"{value:.15g}" for value in values[~is_text]]
-        labels[is_text] = np.array(words, object)[codes]
-        return labels
+        labels[is_text] = np.array([unguarded(word) for word in words], object)[codes]
+        return labels, None
     if stray.any():
         first = np.argmax(stray)
         word, line = words[codes[first]], cells.index[is_text][first]
@@ -113,7 +134,7 @@ def _convert(name: str, cells: pd.Series, layout: Layout, options: ReadOptions, 
             f"are taken as missing. Correct them, or confirm it with nodata={word!r}."
         )
         loaded.doubts.append((name, doubt))
-    return values
+    return values, sides if sides.any() else None
 
 
 def _numbers(name: str, words: list[str], layout: Layout, options: ReadOptions, loaded: Loaded) -> Any:

@@ -11,7 +11,16 @@ import pandas as pd
 
 from pvrbf.io.readers.columns import tidy
 from pvrbf.io.readers.decoding import utf8_text
-from pvrbf.io.readers.layout import COMMENT, SEGMENT, SPACES, Layout, find_layout, is_number, split
+from pvrbf.io.readers.layout import (
+    COMMENT,
+    LOOSE_LIMIT,
+    SEGMENT,
+    SPACES,
+    Layout,
+    find_layout,
+    is_number,
+    split,
+)
 from pvrbf.io.readers.numbers import MISSING
 from pvrbf.io.readers.records import Loaded, ReadOptions
 
@@ -117,7 +126,11 @@ def _data_lines(text: bytes, layout: Layout) -> tuple[bytes, list[tuple[int, str
     for _ in range(layout.start):
         offset = blanked.index(b"\n", offset + 1)
     body = blanked[offset + 1 :]
-    return re.sub(rb" # .*", b"", body) if layout.delimiter == SPACES else body, segments, struck
+    if layout.delimiter == SPACES:
+        body = re.sub(rb" # .*", b"", body)
+        if any(sign.encode() in body for sign in "<>≤≥"):
+            body = re.sub(rf"({LOOSE_LIMIT}) ".encode(), rb" \1", body)
+    return body, segments, struck
 
 
 def _parse(body: bytes, layout: Layout) -> pd.DataFrame:

@@ -7,13 +7,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pvrbf.io.axes import Coords, recognise
-from pvrbf.io.readers.numbers import MISSING, SPREADSHEET_ERRORS, decimal_mark, parse_angle, parse_number
+from pvrbf.io.readers.numbers import (
+    MISSING,
+    SPREADSHEET_ERRORS,
+    decimal_mark,
+    parse_angle,
+    parse_number,
+    split_limit,
+)
 
 SPACES = " "
 # GMT's and Geosoft's marks between segments, and comments.
 SEGMENT = r"(?:>|(?i:Line|Tie|Trend)(?=[ \t]+[^\s,;]+[ \t]*$))"
 COMMENT = rf"(?:(?!{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})#|[/%!]|```)"
-_NOT_A_ROW = re.compile(rf'\s*(?:{SEGMENT}|{COMMENT}|[-=+|:,;"\s]*$)')
+# Between columns of spaces, a sign that a space parts from its number.
+LOOSE_LIMIT = r"(?<=[ \t])(?:[<>]=?|≤|≥)(?= [-+.]?\d)"
+_NOT_A_ROW = re.compile(rf'\s*(?:(?!>=?[\d.,]+[,;\t|]){SEGMENT}|{COMMENT}|[-=+|:,;"\s]*$)')
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,8 @@ class Layout:
 
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line.partition(" # ")[0])]
+        cells = re.findall(rf'"[^"]*"|(?:{LOOSE_LIMIT} )?[^ \t]+', line.partition(" # ")[0])
+        return [cell.strip('"') for cell in cells]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
 
 
@@ -85,6 +95,7 @@ def find_layout(lines: Sequence[str], delimiter: str | None, coords: Coords) -> 
 
 
 def is_number(cell: str) -> bool:
+    cell = split_limit(cell)[1]
     return parse_number(cell) is not None or (not cell[-1:].isdigit() and parse_angle(cell) is not None)
 
 

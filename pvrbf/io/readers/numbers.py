@@ -39,6 +39,7 @@ _STYLES = {
     )
     for mark, other in (".,", ",.")
 }
+_LIMIT = re.compile(r"\s*(?:([<≤⩽＜])|[>≥⩾＞])=?\s*(?=[-+−]?[.,]?\d)")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([-+NSEW]?) ?{_PART}(?:[°o:d ] ?(?:{_PART}(?:['′’:m ] ?(?:{_PART}(?:[\"”]|''|′′)?)?)?)?)? ?([NSEW]?)"
@@ -63,6 +64,12 @@ def parse_number(cell: str, decimal: str | None = None) -> float | None:
     return float(cell) if _PLAIN.fullmatch(cell) else None
 
 
+def split_limit(cell: str) -> tuple[int, str]:
+    """(-1, "0.5") for <0.5, (1, "9") for ≥ 9, and (0, cell) for a cell that is no limit."""
+    match = _LIMIT.match(cell)
+    return (-1 if match[1] else 1, cell[match.end() :]) if match else (0, cell)
+
+
 def parse_angle(cell: str) -> float | None:
     """Degrees from such forms as 97.25W and 36°45'10" N, or None."""
     if not (match := _ANGLE.fullmatch(_normal(cell))):
@@ -83,7 +90,7 @@ def ambiguous_mark(cell: str) -> str | None:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of those cells that can be read in one way only; the point if they disagree."""
     found = None
-    for cell in map(_normal, cells):
+    for cell in (_normal(split_limit(cell)[1]) for cell in cells):
         point, comma = (bool(_STYLES[mark].fullmatch(cell)) for mark in ".,")
         if point and not comma:
             return "."

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pyvista as pv
 
+from pvrbf.io.formulas import guarded
+from pvrbf.io.records import Field
 from pvrbf.io.sources import samples
 from pvrbf.io.writers.grids import axes_if_grid
 from pvrbf.runtime.errors import warn
@@ -24,6 +26,17 @@ def write_csv(result: Any, path: Path) -> None:
         warn("a table has one kind of row, so the cell data are left out: write .vtu to keep them.")
     columns: dict[str, Any] = dict.fromkeys(found.axes)
     for name in found.columns:
-        parts = np.asarray(found.column(name).values).reshape(len(found.points), -1).T
+        parts = _cells(found.column(name)).reshape(len(found.points), -1).T
         columns |= {name if len(parts) == 1 else f"{name}_{i}": part for i, part in enumerate(parts)}
-    pd.DataFrame(columns).to_csv(path, index=False)
+    pd.DataFrame(columns).to_csv(path, index=False, header=list(map(guarded, columns)))
+
+
+def _cells(field: Field) -> Any:
+    values = np.asarray(field.values)
+    if field.censored is not None:
+        signs = np.array(["", ">", "<"])[field.censored]
+        return np.where(np.isnan(values), "", np.char.add(signs, values.astype(str)))
+    if values.dtype.kind in "UO":
+        distinct, where = np.unique(values.astype(str), return_inverse=True)
+        return np.array([guarded(text) for text in distinct.tolist()], object)[where]
+    return values
