@@ -30,7 +30,7 @@ _HOMES = {
     "Averages": "model.observed.sets.observations",
     "OnSet": "model.observed.sets.observations",
     "cross_validate": "model.validation",
-    "load": "model.storage",
+    "load": "model.interpolant",
     "read": "io",
     "interpolate": "mesh",
     "Transfer": "mesh",

@@ -15,6 +15,7 @@ from pvrbf.model.fits.report import Report as Report
 from pvrbf.model.fitting import fit as fit
 from pvrbf.model.fitting import recover as recover
 from pvrbf.model.interpolant import Interpolant as Interpolant
+from pvrbf.model.interpolant import load as load
 from pvrbf.model.observed.observations import Derivatives as Derivatives
 from pvrbf.model.observed.observations import Gradients as Gradients
 from pvrbf.model.observed.observations import Normals as Normals
@@ -22,7 +23,6 @@ from pvrbf.model.observed.observations import Values as Values
 from pvrbf.model.observed.sets.observations import Averages as Averages
 from pvrbf.model.observed.sets.observations import OnSet as OnSet
 from pvrbf.model.options import Options as Options
-from pvrbf.model.storage import load as load
 from pvrbf.model.validation import cross_validate as cross_validate
 from pvrbf.runtime.errors import AccuracyWarning as AccuracyWarning
 from pvrbf.runtime.errors import DataWarning as DataWarning

@@ -11,7 +11,7 @@ from pvrbf.bases._sites import Sites
 from pvrbf.kernels import Kernel
 from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.interface import Fit
-from pvrbf.model.interpolant import Where
+from pvrbf.model.interpolant import Interpolant, Where
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
@@ -63,11 +63,11 @@ class Basis:
             parallel(add, spans(len(out), 1e6 / len(system)), "Evaluating")
             return out
 
-        return self._sites.model._tabulate(points, drift, (len(self),), compute)
+        return self._sites.blank.tabulate(points, drift, (len(self),), compute)
 
     def power(self, points: Where, *, drift: Any = None) -> Floats:
         """The power function (m,) of the points, which is the same for all their bases."""
-        return self._sites.model.power(points, drift=drift)
+        return Interpolant(self._sites.blank).power(points, drift=drift)
 
     @property
     def kernel(self) -> Kernel:

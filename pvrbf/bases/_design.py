@@ -14,7 +14,7 @@ from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.power_kernels import recovery_of
 from pvrbf.model.fits.recovery import Recovery
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.model.observed.arrays import per_point
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
@@ -86,7 +86,7 @@ def next_points(
     if not isinstance(model, Interpolant):
         raise TypeError("next_points takes a fitted model first; without one, use pvrbf.bases.greedy.")
     check_request(count, by, ("power", "integrated"), region)
-    fit = recovery_of(model._parts[0].fit, "the choice of next points")
+    fit = recovery_of(parts_of(model).first, "the choice of next points")
     with running(fit.options.workers, fit.options.progress_bar):
         query, rows = finite_query(fit.space, candidates, "candidates", drift)
         smoothing = np.median(fit.data.smoothing) if smoothing is None else smoothing

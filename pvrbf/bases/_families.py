@@ -29,7 +29,7 @@ def _sites(points: ArrayLike, model_options: dict[str, Any]) -> Iterator[Sites]:
     options = Options.parse(model_options)
     with running(options.workers, options.progress_bar):
         sites = Sites.of(points, options)
-        _ = sites.matrix, sites.model  # whatever is wrong with the input shows now, not at first use
+        _ = sites.matrix, sites.blank  # whatever is wrong with the input shows now, not at first use
         yield sites
 
 

@@ -14,11 +14,12 @@ from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.power_kernels import recovery_of
 from pvrbf.model.fits.recovery import Recovery
-from pvrbf.model.interpolant import Interpolant, Part
+from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.model.observed.arrays import Layout, as_points
 from pvrbf.model.observed.observations import Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
+from pvrbf.model.parts import Part, Parts
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.memory import check_memory
@@ -93,9 +94,9 @@ class Sites:
     @classmethod
     def under(cls, model: Interpolant, what: str) -> "Sites":
         """Those of a model's first column."""
-        part = model._parts[0]
-        fit = recovery_of(part.fit, what)
-        return cls(fit.data, model._layout, fit.options, fit.scheme, part.rows, model._count)
+        parts = parts_of(model)
+        fit = recovery_of(parts.first, what)
+        return cls(fit.data, parts.layout, fit.options, fit.scheme, parts.each[0].rows, parts.count)
 
     def __len__(self) -> int:
         return len(self.scheme.system)
@@ -130,12 +131,12 @@ class Sites:
         return gram(system.kernel, system.observed, system.observed) + np.diag(system.smoothing)
 
     @cached_property
-    def model(self) -> Interpolant:
+    def blank(self) -> Parts:
         """The fit of zeros: it reads targets as every model does, and has the power function."""
         fit = self._fit(np.zeros(len(self)))
         doubts.inspect(fit)
         part = Part(self.rows, np.arange(1), fit)
-        return Interpolant((part,), Layout((), False), self.count, self.options)
+        return Parts((part,), Layout((), False), self.count, self.options)
 
     def check_cardinal(self) -> None:
         """Warn or raise as a fit would, if rounding spoils the Lagrange basis: it has to fit any values."""

@@ -11,11 +11,12 @@ from pvrbf.bases._greedy import select
 from pvrbf.bases._sites import Sites
 from pvrbf.kernels._base import check_positive
 from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.solving import value_ranges
 from pvrbf.model.equations.space import Query
-from pvrbf.model.fits.interface import value_ranges
 from pvrbf.model.fits.recovery import Recovery
-from pvrbf.model.interpolant import Interpolant, Part
+from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
+from pvrbf.model.parts import Part, Parts
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.threads import running
@@ -99,5 +100,5 @@ def thin(points: ArrayLike, values: ArrayLike, tolerance: float, **model_options
             AccuracyWarning,
         )
     part = Part(np.arange(len(chosen)), np.arange(sites.layout.width), fit)
-    model = Interpolant((part,), sites.layout, len(chosen), options)
+    model = Interpolant(Parts((part,), sites.layout, len(chosen), options))
     return Thinned(sites.rows[sites.firsts[chosen]], float(errors.max()), model)

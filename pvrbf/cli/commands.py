@@ -86,7 +86,7 @@ def interpolate(arguments: Namespace) -> list[str]:
     result, fits = interpolate_and_fits(
         target, loaded, arguments.scalars, request, arguments.categorical, None
     )
-    models = {name: fit.model(name) for fit in fits for name in fit.layouts}
+    models = {name: fit.group(name) for fit in fits for name in fit.layouts}
     widths = {name: layout.width for fit in fits for name, layout in fit.layouts.items()}
     _deliver(result, list(models) or arguments.scalars or [], _error_arrays(models), arguments, inputs)
     return [*summaries.of_models(models, widths), *_written(arguments, summaries.of_mesh(result))]

@@ -83,7 +83,7 @@ def of_models(models: Mapping[str, Any], widths: Mapping[str, int]) -> list[str]
     lines = []
     for model in {id(model): model for model in models.values() if model is not None}.values():
         names = [name for name in models if models[name] is model]
-        report = re.sub(r"\d+\.\d{7,}", lambda n: f"{float(n[0]):.5g}", repr(model.report)).splitlines()
+        report = re.sub(r"\d+\.\d{7,}", lambda n: f"{float(n[0]):.5g}", repr(model.parts.report)).splitlines()
         indent = len(report[0]) - len(report[0].split(maxsplit=1)[1]) - 2
         report.append(f"{'rmse':<{indent}}  {_held_out(model, {name: widths[name] for name in names})}")
         lines += [", ".join(names), *(f"  {line}" for line in report)]
@@ -92,7 +92,7 @@ def of_models(models: Mapping[str, Any], widths: Mapping[str, int]) -> list[str]
 
 def _held_out(model: Any, widths: Mapping[str, int]) -> str:
     try:
-        residuals = np.abs(model.loo_residuals())
+        residuals = np.abs(model.parts.loo_residuals())
     except ValueError:
         return "no leave-one-out cross-validation for this kind of fit"
     table = residuals.reshape(len(residuals), -1)

@@ -14,10 +14,8 @@ from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.equations.expansion import Expansion
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.equations.solving import WORST_MISFIT, failure, warn_of_misfit
+from pvrbf.model.equations.solving import WORST_MISFIT, failure, solve, value_ranges, warn_of_misfit
 from pvrbf.model.equations.space import Query, Space
-from pvrbf.model.fits.interface import value_ranges
-from pvrbf.model.fits.recovery import solve
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats

@@ -14,7 +14,7 @@ from pvrbf.kernels._base import check_positive
 from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.power_kernels import recovery_of
 from pvrbf.model.fits.selected import Selected
-from pvrbf.model.interpolant import Interpolant, Where
+from pvrbf.model.interpolant import Interpolant, Where, parts_of
 from pvrbf.model.observed.arrays import as_numbers, as_points
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
@@ -43,7 +43,7 @@ def error_bound(model: Interpolant, at: Where, norm: ArrayLike, *, drift: Any = 
     """
     if not isinstance(model, Interpolant):
         raise TypeError("error_bound takes a fitted model first.")
-    for part in model._parts:
+    for part in (parts := parts_of(model)).each:
         recovery_of(part.fit, "the sharper bound")
     own, whole = np.asarray(model.native_norm), as_numbers(norm, "norm")
     if whole.shape not in ((), own.shape) or np.isnan(whole).any():
@@ -52,8 +52,8 @@ def error_bound(model: Interpolant, at: Where, norm: ArrayLike, *, drift: Any = 
         raise ValueError(
             f"no function with these values has a norm below the model's own, {np.nanmax(own):.6g}."
         )
-    table, shaped = model._evaluate(at, drift, lambda fit, query: fit.power(query)[:, None])
-    power = model._layout.restore(table).real
+    table, shaped = parts.powers(at, drift)
+    power = parts.layout.restore(table).real
     return shaped(power * np.sqrt(np.maximum(whole**2 - own**2, 0)))
 
 
@@ -110,7 +110,7 @@ def process_power(
     >>> process_power([0, 2], [1, 1], [[0.5, 0.5], [1, 0]], kernel="linear") ** 2
     array([1., 2.])
     """
-    if isinstance(source, Interpolant) and isinstance(source._parts[0].fit, Selected):
+    if isinstance(source, Interpolant) and isinstance(parts_of(source).first, Selected):
         raise ValueError("this model selected its own sites; give the points that the weights refer to.")
     with sites_of(source, model_options, "the power function of a process") as sites:
         known_everywhere(sites)

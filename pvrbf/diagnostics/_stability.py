@@ -57,7 +57,7 @@ def _from_weights(sites: Sites, at: Where, width: int, summary: Callable[[Floats
 
         return np.vstack(parallel(piece, spans(len(query), max(64, 3e5 / len(sites))), "Lagrange functions"))
 
-    return sites.model._tabulate(at, None, (width,), compute)
+    return sites.blank.tabulate(at, None, (width,), compute)
 
 
 def _lebesgue(sites: Sites, at: Where) -> Floats:

@@ -9,9 +9,7 @@ import numpy as np
 
 from pvrbf.geometry.domains import Euclidean
 from pvrbf.geometry.frame import Frame
-from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
-
-Axes = tuple[int, ...]
+from pvrbf.runtime.arrays import Axes, Bools, Floats, Ints, finite_rows
 
 
 @dataclass(frozen=True, eq=False)

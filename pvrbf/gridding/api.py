@@ -12,14 +12,14 @@ from pvrbf.gridding.batches import Batch
 from pvrbf.gridding.dataset import stack_sizes, to_dataset
 from pvrbf.gridding.labels import Labels
 from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.pairs import as_pairs
 from pvrbf.gridding.selection import batched, named_columns, selected, unread
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles import tiled_source
-from pvrbf.gridding.vectors import as_pairs
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.fields.named import Group
 from pvrbf.model.options import Options
 from pvrbf.runtime.threads import running
 
@@ -130,7 +130,7 @@ def grid_and_models(
     chunks: Any = None,
     tiles: bool | int | None = None,
     **model_options: Any,
-) -> tuple[xr.Dataset, dict[str, Interpolant | None]]:
+) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid, and for each field the model whose columns hold it; None if it has no values."""
     options = Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ()))
     pairs = as_pairs(vectors)

@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from pvrbf.gridding.dataset import POWER
 from pvrbf.gridding.masks import Mask, Test
 from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.pairs import Pair
 from pvrbf.gridding.reference import GLOBE
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Placement
-from pvrbf.gridding.vectors import Pair, Tangents, lifted, lowered, lowered_std
-from pvrbf.model.fields.named import Estimate, Fields
+from pvrbf.model.equations.space import Space
+from pvrbf.model.fields.columns import Estimate
+from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.reach import Reach
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.meaning import Tangent
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
@@ -64,19 +66,17 @@ class Batch:
 
     def fit(self, values: Arrays) -> "Fitted":
         placement, tables = self.placement, self.tables(values)
-        tangents = None
-        pairs = [key for key, names in self.members.items() if names[1:]]
-        if pairs and (placement.source.geographic or placement.grid.geographic):
-            lonlat = placement.located(self.points, GLOBE)[:, :2].astype(float)
-            tangents = Tangents.around(lonlat)
-            tables |= {key: lifted(tangents.basis(lonlat), tables[key]) for key in pairs}
+        places, meanings = placement.located(self.points, placement.model), {}
+        if placement.source.geographic or placement.grid.geographic:
+            lonlat = partial(placement.model.to, GLOBE)
+            meanings = {key: Tangent.around(places, lonlat) for key, pair in self.members.items() if pair[1:]}
         if self.sets is None:
-            fields = Fields.fit(placement.located(self.points, placement.model), tables, self.options)
+            fields = Fields.fit(places, tables, self.options, 0, meanings)
         else:
-            fields = self.sets.fit(tables, placement, self.options)
+            fields = self.sets.fit(places, tables, meanings, placement, self.options)
         fields = fields.planned_for(self.nodes) if self.error else fields
         light = replace(self, points=self.points[:0], sets=None)
-        return Fitted(light, fields, tangents, self._covers(values, fields))
+        return Fitted(light, fields, self._covers(values, fields))
 
     def fit_slab(self, values: Arrays, known: tuple[str, ...]) -> Any:
         """A surface for any part of a stack, also for one without values. `known` warnings are withheld."""
@@ -90,17 +90,16 @@ class Batch:
         covers: dict[object, Cover] = {}
         for key, present in self.present(values).items():
             for column, rows in enumerate(present.T & usable):
-                if (model := fields.model(key)) is not None and rows.any():
-                    if (kind := (np.packbits(rows).tobytes(), model)) not in covers:
-                        covers[kind] = Cover(self._tests(model, places, rows), {})
+                if (group := fields.group(key)) and rows.any():
+                    if (kind := (np.packbits(rows).tobytes(), group)) not in covers:
+                        covers[kind] = Cover(self._tests(group.parts.first.space, places, rows), {})
                     covers[kind].slices.setdefault(key, []).append(column)
         return list(covers.values()) if any(cover.tests for cover in covers.values()) else []
 
-    def _tests(self, model: Interpolant, places: Floats, rows: Bools) -> list[Test]:
-        """The mask's; and beyond every compact support a model gives only its drift, which is no estimate."""
+    def _tests(self, space: Space, places: Floats, rows: Bools) -> list[Test]:
         data = places[rows] if self.sets is None else self.sets.places(rows, self.placement, self.mask)
         move = partial(self.placement.grid.to, self.placement.model)
-        reach = Reach.of_support(model._parts[0].fit.space, move(data))
+        reach = Reach.of_support(space, move(data))
         return [*self.mask.around(data), *([] if reach is None else [partial(_is_reached, reach, move)])]
 
     def piloted(self, values: Arrays) -> tuple["Batch", Fields]:
@@ -115,7 +114,7 @@ class Batch:
             fields = self.fit({name: stack[:, alike] for name, stack in sample.items()}).fields
         if not self.options.depends_on_values:
             return self, fields
-        report = fields.groups[0].model.report
+        report = fields.groups[0].parts.report
         chosen = {"kernel": report.kernel, "degree": report.degree, "anisotropy": report.anisotropy}
         if self.options.noise is None and (
             self.options.smoothing is None or self.options.is_auto("smoothing")
@@ -145,9 +144,7 @@ def gaps_differ(present: Bools) -> bool:
 
 
 def _is_reached(reach: Reach, move: Callable[[Floats], Floats], points: Floats) -> Bools:
-    reached = finite_rows(moved := move(points))
-    reached[reached] = reach(moved[reached])
-    return reached
+    return reach(move(points))
 
 
 def _nothing(grid: Grid) -> Arrays:
@@ -174,7 +171,6 @@ class Fitted:
 
     batch: Batch
     fields: Fields
-    tangents: Tangents | None
     covers: Sequence[Cover]
 
     def __call__(self, grid: Grid) -> Arrays:
@@ -203,16 +199,11 @@ class Fitted:
         """Each member's arrays at the points."""
         batch, placement = self.batch, self.batch.placement
         targets = placement.grid.to(placement.model, points)
-        basis = (
-            None if self.tangents is None else self.tangents.basis(placement.grid.to(GLOBE, points)[:, :2])
-        )
         members = {}
         for key, estimate in self.fields(targets, batch.error, drift).items():
             names, values, std = batch.members[key], estimate.values, estimate.std
             if not names[1:]:
                 values, std = values[..., None], None if std is None else std[..., None]
-            elif basis is not None:
-                values, std = lowered(basis, values), None if std is None else lowered_std(basis, std)
             members[key] = {name: values[..., i] for i, name in enumerate(names)}
             if std is not None:
                 power = self._powers(key, estimate, targets, drift) if key in batch.sliced else estimate.power

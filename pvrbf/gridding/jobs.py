@@ -13,8 +13,7 @@ from pvrbf.gridding.batches import Batch, gaps_differ
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, stack_sizes, value_layers
 from pvrbf.gridding.nodes import Grid, Window
 from pvrbf.io.records import Field
-from pvrbf.model.fields.named import Fields
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.fields.named import Fields, Group
 from pvrbf.runtime.errors import expected
 
 
@@ -49,16 +48,16 @@ class Job:
         return cls(batch, source, pilot or fitted.fields, fitted)
 
     @property
-    def models(self) -> dict[str, Interpolant | None]:
-        return {name: self.fields.model(key) for key, names in self.batch.members.items() for name in names}
+    def models(self) -> dict[str, Group | None]:
+        return {name: self.fields.group(key) for key, names in self.batch.members.items() for name in names}
 
     def layers(self, named: Mapping[str, Any], own_powers: bool) -> dict[str, Layer]:
         layers: dict[str, Layer] = {}
         error = self.batch.error
         for key, names in self.batch.members.items():
-            model = self.fields.model(key)
+            model = self.fields.group(key)
             for name in names:
-                attrs = {} if model is None else report_attrs(model.report, named)
+                attrs = {} if model is None else report_attrs(model.parts.report, named)
                 layers |= value_layers(name, self.source[name], attrs, error)
                 if error and own_powers:
                     sizes = stack_sizes(name, self.source[name]) if key in self.batch.sliced else {}

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvrbf.geometry.labels import Ballot
 from pvrbf.gridding.assembly import Layer
 from pvrbf.gridding.batches import Cover
 from pvrbf.gridding.dataset import stack_sizes
 from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.setting import Setting
-from pvrbf.io.records import Field, is_label
+from pvrbf.io.records import Field
+from pvrbf.model.fields.labels import Vote, is_label
 from pvrbf.runtime.arrays import Floats, finite_rows
 
 
@@ -24,7 +24,7 @@ class Labels:
     name: str
     layer: Layer
     labels: NDArray[Any]
-    embedded: Floats
+    places: Floats
     mask: Mask
     cover: Cover
 
@@ -39,15 +39,12 @@ class Labels:
             raise ValueError(f"{name!r} has no label at any point with finite coordinates.")
         layer = Layer(stack_sizes(name, field), labels.dtype, dict(field.attrs), field.coords)
         places = places[usable]
-        return cls(
-            name, layer, labels[usable], mask.domain.embed(places), mask, Cover(mask.around(places), {})
-        )
+        return cls(name, layer, labels[usable], places, mask, Cover(mask.around(places), {}))
 
     def __call__(self, grid: Grid) -> dict[str, NDArray[Any]]:
         points = grid.points()
         wanted = self.mask.outlined(grid, points)
         wanted[wanted] = self.cover(points[wanted])
         labels = self.layer.blank((len(points), *self.labels.shape[1:]))
-        ballot = Ballot(self.embedded, self.mask.domain.embed(points[wanted]))
-        labels[wanted] = self.labels[ballot.winners(self.labels)]
+        labels[wanted] = Vote(self.mask.domain, self.places, points[wanted])(self.labels)
         return {self.name: labels}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pvrbf.gridding.dataset import POWER
 from pvrbf.gridding.like import as_template
-from pvrbf.gridding.vectors import Pair
+from pvrbf.gridding.pairs import Pair
 from pvrbf.io.named import PER_POINT, named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples

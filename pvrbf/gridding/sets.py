@@ -10,6 +10,7 @@ from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.setting import Placement
 from pvrbf.io.records import Samples
 from pvrbf.model.fields.named import Fields
+from pvrbf.model.meaning import Meaning
 from pvrbf.model.observed.sets.cells import Block, Cells
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
@@ -36,10 +37,19 @@ class Sets:
         nodes = found.points if whole else np.asarray(found.dataset.points)
         return cls(found.dataset, nodes, found.association, found.rows, tolerance)
 
-    def fit(self, tables: Mapping[str, Any], placement: Placement, options: Options) -> Fields:
+    def fit(
+        self,
+        places: Floats,
+        tables: Mapping[str, Any],
+        meanings: Mapping[str, Meaning],
+        placement: Placement,
+        options: Options,
+    ) -> Fields:
         points = placement.located(self.nodes, placement.model)
         where: dict[str, Any] = {"points": points, "association": self.association, "rows": self.rows}
-        return Fields.fit_on(self.mesh, tables, options, tolerance=self.tolerance, **where)
+        return Fields.fit_on(
+            self.mesh, places, tables, options, 0, meanings, tolerance=self.tolerance, **where
+        )
 
     def places(self, present: Bools, placement: Placement, mask: Mask) -> Floats:
         """Points in the grid's coordinates that stand in for the cells with values, when masks are made."""

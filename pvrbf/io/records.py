@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pvrbf.runtime.arrays import Bools, Ints
+from pvrbf.runtime.arrays import Ints
 from pvrbf.runtime.errors import suggest
 
 if TYPE_CHECKING:
@@ -95,16 +95,3 @@ class Samples:
         """The points as PyVista wants them: three columns, the missing ones zero."""
         missing = 3 - self.points.shape[1]
         return np.pad(self.points, ((0, 0), (0, missing))) if missing else self.points
-
-
-def is_label(values: NDArray[Any]) -> Bools:
-    """False where a row is missing: NaN, NaT, None or empty text."""
-    if values.dtype.kind == "O":
-        import pandas as pd
-
-        missing = pd.isna(values)
-    elif values.dtype.kind in "SU":
-        missing = np.char.str_len(values) == 0
-    else:
-        missing = values != values
-    return ~missing.any(axis=tuple(range(1, values.ndim)))

@@ -15,6 +15,7 @@ from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
 from pvrbf.io.xarrays import xarray_samples
+from pvrbf.model.meaning import Label, meaning_of
 from pvrbf.runtime.errors import suggest, warn
 
 __all__ = ["Field", "Samples", "as_dataset", "samples"]
@@ -143,7 +144,11 @@ def _direction(group: Samples) -> str:
 
 def _select(group: Samples, names: list[str], labelled: list[str]) -> Samples:
     arrays = {name: group.column(name) for name in names}
-    fields = {name: array for name, array in arrays.items() if array.numeric and name not in labelled}
+    fields = {
+        name: array
+        for name, array in arrays.items()
+        if name not in labelled and not isinstance(meaning_of(array.values), Label)
+    }
     labels = {name: array for name, array in arrays.items() if name not in fields}
     if len(group.axes) == 3 and group.axes[2] in fields and group.axes[2] in group.auxiliary:
         group = replace(group, points=group.points[:, :2], axes=group.axes[:2])

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 
 from pvrbf.kernels._loops import fill_matrix
 from pvrbf.kernels._terms import Term, assemble
-from pvrbf.runtime.arrays import Floats, for_loops
-
-Axes = tuple[int, ...]
+from pvrbf.runtime.arrays import Axes, Floats, for_loops
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
 from pvrbf.mesh.routes.route import Request, Route
 from pvrbf.mesh.sites import Association, Mesh, Sites, store
-from pvrbf.model.fields.named import Estimate
+from pvrbf.model.fields.columns import Estimate
 from pvrbf.runtime.errors import warn
 
 _POWER, _VALID = "rbf_power", "vtkValidPointMask"

@@ -18,13 +18,14 @@ from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.semidefinite import free_fit
 from pvrbf.model.fits.transfinite import transfinite_fit
-from pvrbf.model.interpolant import Interpolant, Part
+from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.observed.arrays import Layout, as_points
 from pvrbf.model.observed.observations import Observation, Rows, Values
 from pvrbf.model.observed.sets.observations import OnSet
 from pvrbf.model.observed.sets.pieces import SetValues, evened
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
+from pvrbf.model.parts import Part, Parts
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import running
@@ -82,19 +83,19 @@ def recover(observations: Observation | Iterable[Observation], **model_options: 
     columns = next((as_points(each.points).shape[1] for each in listed if hasattr(each, "points")), None)
     rows = [each.within(columns, domain).rows() for each in listed if not isinstance(each, OnSet)]
     sets = [each.resolved(columns, domain) for each in listed if isinstance(each, OnSet)]
-    return fit_sets(rows, sets, options) if sets else fit_data(*Data.of(rows, options), options)
+    return Interpolant(fit_sets(rows, sets, options) if sets else fit_data(*Data.of(rows, options), options))
 
 
 def fit_data(
     data: Data, layout: Layout, options: Options, least_degree: int = 0, names: Sequence[str] | None = None
-) -> Interpolant:
+) -> Parts:
     """One fit for each pattern of gaps. `names` label the columns in messages."""
     with running(options.workers, options.progress_bar):
         parts = [
             Part(rows, columns, fit_part(data.part(rows, columns), options, least_degree))
             for rows, columns in data.gap_patterns(names)
         ]
-    return Interpolant(tuple(parts), layout, len(data), options)
+    return Parts(tuple(parts), layout, len(data), options)
 
 
 def fit_sets(
@@ -103,7 +104,7 @@ def fit_sets(
     options: Options,
     least_degree: int = 0,
     names: Sequence[str] | None = None,
-) -> Interpolant:
+) -> Parts:
     """Observations beside sets, whose values hold throughout or, with centres, in the mean square."""
     for name in ("smoothing", "noise", "weights"):
         if np.ndim(getattr(options, name)):
@@ -125,7 +126,7 @@ def fit_sets(
                 data.part(kept, columns), kept >= given, pieces, columns, options, least_degree
             )
             parts.append(Part(kept, columns, fit))
-    return Interpolant(tuple(parts), layout, len(data), options)
+    return Parts(tuple(parts), layout, len(data), options)
 
 
 def _integrated(rows: Sequence[Rows], sets: Sequence[SetValues], options: Options) -> tuple[Data, Layout]:

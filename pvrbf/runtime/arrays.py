@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+#: The axes along which a derivative is taken: () for none, (0, 0) for the second along x.
+Axes = tuple[int, ...]
 
 
 def finite_rows(table: NDArray[Any]) -> Bools:

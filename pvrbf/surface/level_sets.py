@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Sphere
 from pvrbf.io.meshes import attach
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.errors import suggest, warn
 from pvrbf.runtime.memory import check_memory
@@ -76,7 +76,7 @@ def level_set(
     if inside not in _SIGNS:
         raise ValueError(f"unknown inside {inside!r}. {suggest(inside, _SIGNS)}")
     box = _box(sites, region)
-    if isinstance(model._parts[0].fit.space.frame.domain, Sphere):
+    if isinstance(parts_of(model).frame.domain, Sphere):
         box[:, 1] = box[:, 1].clip(-90, 90)
     sides = box[1] - box[0]
     spacing = checked_length(spacing, "spacing") or max(
@@ -107,7 +107,7 @@ def level_set(
 def attach_error(mesh: pv.PolyData, model: Interpolant, dimension: int = 3) -> None:
     """To first order, an error in the function moves its level set by that error over the slope."""
     points = np.asarray(mesh.points)[:, :dimension]
-    power, std = model._mapped(lambda fit: fit.planned_for(len(points))).errors(points)
+    power, std = Interpolant(parts_of(model).planned_for(len(points))).errors(points)
     slope = np.linalg.norm(model.gradient(points).reshape(points.shape), axis=1)
     attach(mesh.point_data, "rbf_power", power)
     # Where the function is flat, the first order says no more than that the surface could be anywhere.
@@ -118,8 +118,8 @@ def attach_error(mesh: pv.PolyData, model: Interpolant, dimension: int = 3) -> N
 def _sites(model: Interpolant) -> Floats:
     if not isinstance(model, Interpolant):
         raise TypeError(f"level_set takes a model, as pvrbf.fit returns it, not {type(model).__name__}.")
-    sites = model._parts[0].fit.data.observed.locations
-    if sites.shape[1] == 3 and isinstance(model._parts[0].fit.space.frame.domain, Sphere):
+    sites = parts_of(model).first.data.observed.locations
+    if sites.shape[1] == 3 and isinstance(parts_of(model).frame.domain, Sphere):
         raise ValueError("for contour lines on the sphere, fit the model to longitudes and latitudes.")
     if sites.shape[1] not in (2, 3):
         raise ValueError(

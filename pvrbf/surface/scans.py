@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.io.meshes import attach, cell_centres, is_bookkeeping
 from pvrbf.io.sources import Samples, as_dataset, samples
+from pvrbf.model.meaning import Label, meaning_of
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import worker_count
@@ -158,16 +159,8 @@ def _carry(arrays: dict[str, NDArray[Any]], sites: Floats, mesh: pv.PolyData, as
     weights /= weights.sum(axis=1, keepdims=True)
     for name, values in arrays.items():
         carried = values[nearest[:, 0]]
-        if _blends(values):
+        if not isinstance(meaning := meaning_of(values, scanned=True), Label):
             with np.errstate(invalid="ignore"):
-                blend = np.einsum("nk,nk...->n...", weights, values[nearest])
-            blend = blend.round() if values.dtype.kind == "u" else blend
+                blend = meaning.stored(np.einsum("nk,nk...->n...", weights, values[nearest]))
             carried = np.where(np.isfinite(blend), blend, carried).astype(values.dtype)
         attach(getattr(mesh, f"{association}_data"), name, carried)
-
-
-def _blends(values: NDArray[Any]) -> bool:
-    """Colours blend, and so do real numbers, unless they are all whole: files often store classes so."""
-    if values.dtype.kind == "u":
-        return values.shape[1:] in ((3,), (4,))
-    return values.dtype.kind in "fc" and bool((values != values.round())[np.isfinite(values)].any())

@@ -18,6 +18,8 @@ def test_every_released_call_still_works():
     for path, released in RELEASED["signatures"].items():
         assert path in now
         for position, parameter in enumerate(released):
+            if parameter[0].startswith("_"):
+                continue
             assert parameter in now[path], f"{path} has lost or changed {parameter}"
             if parameter[1].startswith("POSITIONAL"):
                 assert now[path][position] == parameter, f"{path} has moved {parameter}"

@@ -159,7 +159,9 @@ def test_a_gap_takes_its_cells_out_of_that_field_only():
     line = pv.lines_from_points(np.c_[ZIGZAG, np.zeros(4)])
     gappy = np.where([0, 0, 0, 1], np.nan, HEIGHTS)
     with pytest.warns(DataWarning, match="1 of .* in 'gappy'"):
-        fields = Fields.fit_on(line, {"whole": HEIGHTS, "gappy": gappy}, pvrbf.Options(), points=ZIGZAG)
+        fields = Fields.fit_on(
+            line, ZIGZAG, {"whole": HEIGHTS, "gappy": gappy}, pvrbf.Options(), points=ZIGZAG
+        )
     estimates, truth = fields(along(ZIGZAG)), along(HEIGHTS)[:, 0]
     assert np.abs(estimates["whole"].values - truth).max() < 1e-3
     assert np.abs(estimates["gappy"].values - truth)[ALONG < 2 / 3].max() < 1e-3
@@ -168,7 +170,9 @@ def test_a_gap_takes_its_cells_out_of_that_field_only():
 
 def test_points_that_are_not_data_take_their_cells_with_them():
     line = pv.lines_from_points(np.c_[ZIGZAG, np.zeros(4)])
-    fields = Fields.fit_on(line, {"f": HEIGHTS[:3]}, pvrbf.Options(), points=ZIGZAG, rows=np.arange(3))
+    fields = Fields.fit_on(
+        line, ZIGZAG[:3], {"f": HEIGHTS[:3]}, pvrbf.Options(), points=ZIGZAG, rows=np.arange(3)
+    )
     expected = recover(OnSet(ZIGZAG[:3], HEIGHTS[:3]))(ZIGZAG)
     np.testing.assert_allclose(fields(ZIGZAG)["f"].values, expected, atol=1e-6)
 
@@ -230,7 +234,7 @@ def test_what_does_not_apply_is_refused():
     with pytest.raises(TypeError, match=r"pvrbf\.recover"):
         model(OnSet(ZIGZAG, 0))
     with pytest.raises(ValueError, match="only points"):
-        Fields.fit_on(pv.PolyData(np.eye(3)), {"f": np.ones(3)}, pvrbf.Options())
+        Fields.fit_on(pv.PolyData(np.eye(3)), np.eye(3), {"f": np.ones(3)}, pvrbf.Options())
 
 
 def test_terrain_holds_along_real_contours(data, rng):

@@ -15,16 +15,17 @@ from pvrbf.gridding import assembly
 from pvrbf.gridding.batches import Batch, Cover
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, to_dataset, value_layers
 from pvrbf.gridding.masks import Mask
+from pvrbf.gridding.pairs import Pair
 from pvrbf.gridding.selection import batched, named_columns, selected
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles.graph import surfaces
 from pvrbf.gridding.tiles.layout import Cell, Ruler
 from pvrbf.gridding.tiles.survey import LOT, Census, CoarseSet, Columns, folded, joined
 from pvrbf.gridding.tiles.tasks import Plan, fit_rows
-from pvrbf.gridding.vectors import Pair
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.fields.named import Group
+from pvrbf.model.fits.report import Report
 from pvrbf.model.options import Options
 from pvrbf.runtime.errors import expected, expecting, warn
 from pvrbf.runtime.progress import progress
@@ -39,7 +40,7 @@ def grid_by_tiles(
     error: bool,
     pairs: Sequence[Pair],
     chunks: Any,
-) -> tuple[xr.Dataset, dict[str, Interpolant | None]]:
+) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid from a Dask DataFrame, in tiles of `size` points; and each field's coarse fit."""
     table = _with_plain_columns(table)
     head = _head(table)
@@ -71,13 +72,13 @@ def grid_by_tiles(
     alike = not options.depends_on_values and len({census.usable for census in censuses.values()}) == 1
     layers: dict[str, assembly.Layer] = {}
     arrays: dict[str, Any] = {}
-    models: dict[str, Interpolant | None] = dict.fromkeys(found.fields)
+    models: dict[str, Group | None] = dict.fromkeys(found.fields)
     for key, names in members.items():
         attrs, surface_of = {}, lambda *_: assembly.shared(_nothing)
         if census := censuses.get(key):
             batch = Batch(np.empty((0, 0)), {key: names}, placement, setting.mask, options, error, grid.size)
             plan, space, model = _plan(batch, columns[key], coarse[key], census, size)
-            attrs = _attrs(model, options, census.usable, len(space.descendants()))
+            attrs = _attrs(model.parts.report, options, census.usable, len(space.descendants()))
             surface_of = surfaces(plan, space, partitions, grid)
             models |= dict.fromkeys(names, model)
         own: dict[str, assembly.Layer] = {}
@@ -164,11 +165,11 @@ def _coarse_rows(partitions: Sequence[Any], sets: dict[str, CoarseSet]) -> dict[
 
 def _plan(
     batch: Batch, columns: Columns, coarse: pd.DataFrame, census: Census, size: int
-) -> tuple[Plan, Cell, Interpolant]:
+) -> tuple[Plan, Cell, Group]:
     """Fit the coarse rows, hold every tile to that model, and cut its space into tiles."""
     placement, mask = batch.placement, batch.mask
     fitted = fit_rows(replace(batch, mask=Mask(mask.domain)), columns, coarse)
-    model, given = fitted.fields.groups[0].model, batch.options
+    model, given = fitted.fields.groups[0].parts, batch.options
     chosen: dict[str, Any] = dict.fromkeys(("smoothing", "anisotropy", "scale")) | model.report.options
     chosen |= {"drift": given.drift, "progress_bar": False}
     per_variance = None
@@ -179,16 +180,20 @@ def _plan(
     elif "smoothing" in named_columns(given):
         chosen["smoothing"] = given.smoothing
     batch = replace(batch, options=replace(given, **chosen), mask=replace(mask, hull=False))
-    frame = model._parts[0].fit.space.frame
+    frame = model.frame
     places = frame(placement.located(columns.points(census.sample), placement.model).astype(float))
     placed = np.isfinite(places).all(axis=1)
     ruler = Ruler.on(frame, places[placed], census.sample[LOT].to_numpy()[placed])
     space = Cell.around(places[placed], math.ceil(min(census.usable / size, census.positions / 100)))
     hull = replace(mask, max_distance=None).around(placement.located(columns.points(coarse), placement.grid))
-    return Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected()), space, model
+    return (
+        Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected()),
+        space,
+        fitted.fields.groups[0],
+    )
 
 
-def _attrs(model: Interpolant, options: Options, points: int, tiles: int) -> dict[str, Any]:
-    attrs = report_attrs(model.report, named_columns(options))
+def _attrs(coarse: Report, options: Options, points: int, tiles: int) -> dict[str, Any]:
+    attrs = report_attrs(coarse, named_columns(options))
     report = f"{points:,} points in {tiles:,} tile{'s' * (tiles > 1)}, with the model of this coarse fit:\n"
     return attrs | {"rbf_report": report + attrs["rbf_report"], "rbf_points": points, "rbf_tiles": tiles}

@@ -36,9 +36,8 @@ def fit_rows(batch: Batch, columns: Columns, rows: pd.DataFrame, per_variance: f
     noise = per_point(options.noise, len(rows), "noise")  # type: ignore[arg-type]
     options = replace(options, noise=None, smoothing=per_variance * noise**2)
     fitted = replace(batch, points=points, options=options).fit(values)
-    (group,) = fitted.fields.groups
-    model = group.model._mapped(lambda fit: replace(fit, data=replace(fit.data, noise=noise)))  # type: ignore[type-var]
-    return replace(fitted, fields=replace(fitted.fields, groups=(replace(group, model=model),)))
+    fields = fitted.fields.mapped(lambda fit: replace(fit, data=replace(fit.data, noise=noise)))  # type: ignore[type-var]
+    return replace(fitted, fields=fields)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvrbf.io.meshes import blocks_of, without_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.sites import Mesh, Sites, cell_dimension
+from pvrbf.model.fields.columns import Estimate
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.errors import warn
 
@@ -46,14 +47,21 @@ class Balance:
             )
         return cls(given, taken)
 
-    def shift(self, given: NDArray[Any], result: NDArray[Any]) -> NDArray[Any]:
-        """What to add to each component of a result (m, ...). Cells without a value hold nothing."""
+    def correct(self, name: str, given: NDArray[Any], estimate: Estimate) -> None:
+        """Shift each component. Cells without a value hold nothing."""
+        given, result = np.ma.filled(given, 0), estimate.values
         integrals = [
             np.tensordot(sizes, np.where(np.isfinite(values), values, 0), 1)
             for sizes, values in ((self.source, given), (self.target, result))
         ]
         room = np.tensordot(self.target, np.isfinite(result), 1)
-        return (integrals[0] - integrals[1]) / np.where(room > 0, room, np.inf)
+        result += (integrals[0] - integrals[1]) / np.where(room > 0, room, np.inf)
+
+    def transposed(self, loads: Floats, served: Bools) -> Floats:
+        sizes = self.target * served
+        mean = loads.sum(axis=0) / (sizes.sum() or np.inf)
+        loads -= np.outer(sizes, mean)
+        return np.outer(self.source, mean)
 
 
 def _sizes(mesh: Any) -> tuple[Floats, int]:

@@ -11,7 +11,7 @@ from pvrbf.geometry.spacing import first_repeats, repeat_radius
 from pvrbf.kernels import Kernel, by_name
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
 from pvrbf.model.fitting import fit
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, finite_rows
 from pvrbf.runtime.threads import worker_count
@@ -56,7 +56,7 @@ class Motion:
     def __call__(self, points: Floats) -> Floats:
         """The displacements (m, 3). Points that are not finite have none."""
         rows = np.flatnonzero(finite_rows(points))
-        out, places, fitted = np.zeros(points.shape), points[rows], self.model._parts[0].fit
+        out, places, fitted = np.zeros(points.shape), points[rows], parts_of(self.model).first
         out[rows], frame = self.model(places), fitted.space.frame
         if frame.dimension < 3 and type(frame.domain) is Euclidean:
             # Control points in a plane or on a line say nothing of the directions across it. With a linear

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.fits.recovery import solve
+from pvrbf.model.equations.solving import solve
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import accumulate, parallel, spans

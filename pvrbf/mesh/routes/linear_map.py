@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.mesh.routes.cardinal import CardinalMatrix
-from pvrbf.mesh.routes.placement import supported
 from pvrbf.model.equations.expansion import EVALUATION_SHARE
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.equations.solving import WORST_MISFIT, failure, warn_of_misfit
+from pvrbf.model.equations.solving import WORST_MISFIT, failure, value_ranges, warn_of_misfit
 from pvrbf.model.equations.space import Query
+from pvrbf.model.fields.reach import Reach
 from pvrbf.model.fits import doubts
-from pvrbf.model.fits.interface import value_ranges
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.arrays import Layout, as_points, rounding_of
@@ -79,9 +77,8 @@ class LinearMap:
         self.scheme = _KeptScheme(*(getattr(scheme, each.name) for each in fields(scheme)))
         space, system = scheme.space, scheme.system
 
-        served = (
-            finite_rows(targets) if everywhere else supported(space, self.data.observed.locations, targets)
-        )
+        reach = None if everywhere else Reach.of_support(space, self.data.observed.locations)
+        served = (reach or finite_rows)(targets)
         self.served = np.flatnonzero(served & (True if drift is None else finite_rows(drift)))
         self.query = Query(Functionals(targets[self.served]), None if drift is None else drift[self.served])
         self.located, self.drift = space.locate(self.query)
@@ -183,6 +180,5 @@ class LinearMap:
         """The potential by which a unit load on one point differs from the same on its neighbours."""
         system = self.scheme.system
         start = system.observed.locations[:1]
-        step = typical_spacing(system.observed.locations, self.scheme.space.frame.own_dimension)
-        line = start + step * np.arange(3)[:, None] * np.eye(1, start.shape[1])
+        line = start + self.scheme.spacing * np.arange(3)[:, None] * np.eye(1, start.shape[1])
         return float(abs(system.kernel.matrix(start, line)[0] @ [3, -4, 1])) or 1.0

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Domain, Euclidean, Sphere
-from pvrbf.model.equations.space import Space
 from pvrbf.model.fields.reach import Reach, warn_if_apart
 from pvrbf.runtime.arrays import Bools, Floats, diagonal, finite_rows
 
@@ -69,14 +68,4 @@ def near(points: Floats, targets: Floats, domain: Domain, distance: float | None
     """The finite targets that are within `distance` of a point."""
     found = finite_rows(targets)
     domain.check_targets(targets[found])
-    if distance is not None:
-        found[found] = Reach.within(domain, points[finite_rows(points)], distance)(targets[found])
-    return found
-
-
-def supported(space: Space, points: Floats, targets: Floats) -> Bools:
-    """The finite targets at which the kernel of some finite point has not yet vanished."""
-    found = finite_rows(targets)
-    if reach := Reach.of_support(space, points):
-        found[found] = reach(targets[found])
-    return found
+    return found if distance is None else Reach.within(domain, points[finite_rows(points)], distance)(targets)

@@ -1,23 +1,23 @@
 """The way from a source's points or cell centres to a target's, for the filter and for Transfer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvrbf.geometry.domains import Euclidean, as_domain
-from pvrbf.geometry.labels import Ballot
 from pvrbf.io.named import with_arrays
-from pvrbf.io.records import Samples, is_label
-from pvrbf.mesh.conservation.densities import Balance
-from pvrbf.mesh.routes.linear_map import LEAST_DEGREE, is_linear
-from pvrbf.mesh.routes.placement import common_coordinates, levelled, near, supported
-from pvrbf.mesh.routes.thin_cells import ThinCells
+from pvrbf.io.records import Samples
+from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
+from pvrbf.mesh.routes.placement import common_coordinates, levelled, near
 from pvrbf.mesh.sites import Mesh, Sites
-from pvrbf.model.fields.named import Estimate, Fields
+from pvrbf.model.fields.columns import Estimate
+from pvrbf.model.fields.labels import Vote
+from pvrbf.model.fields.named import Fields
+from pvrbf.model.fields.reach import Reach
 from pvrbf.model.observed.arrays import as_columns
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
@@ -49,6 +49,16 @@ class Request:
         return self.conserve and found.association == "point"
 
 
+class Correction(Protocol):
+    """A linear change to what a route gives."""
+
+    def correct(self, name: str, given: NDArray[Any], estimate: Estimate) -> None:
+        """Change the estimate of an array (n, ...) in place."""
+
+    def transposed(self, loads: Floats, served: Bools) -> Floats:
+        """Take from loads (m, c), in place, what goes round the route, and give that at the source (n, c)."""
+
+
 class Route:
     """Interpolation, with a new fit for every call."""
 
@@ -60,12 +70,12 @@ class Route:
         if self.options.domain is None and found.geographic and found.points.shape[1] == 2:
             self.options = replace(self.options, domain="sphere")
         self.domain = as_domain(self.options.domain)
-        points = np.array(found.points)
-        self.points, targets = common_coordinates(points, self.sites.points(), self.domain)
-        pointwise = type(self.domain) is Euclidean and not (
+        self.points, targets = common_coordinates(np.array(found.points), self.sites.points(), self.domain)
+        #: Whether values are taken at single points of flat space.
+        self.pointwise = type(self.domain) is Euclidean and not (
             request.carries_loads(found) or request.transfinite
         )
-        if pointwise and self.options.degree is None:
+        if self.pointwise and self.options.degree is None:
             self.points = levelled(self.points, targets)
         #: Of the targets' coordinates as they came.
         self.precision = targets.dtype
@@ -75,16 +85,12 @@ class Route:
         self.reached = self._near(self.points, self.targets)
         if self.drift is not None:
             self.reached &= finite_rows(self.drift)
-        self.thin = None
-        exact = self.options.smoothing is None and is_linear(self.options)
-        if pointwise and (request.follow_cells or exact):
-            self.thin = ThinCells.around(found, self.within_reach())
-        self.balance = None
-        if request.conserve and found.association == "cell":
-            self.balance = Balance.between(found, target, self.reached)
+        self.corrections: list[Correction] = []
+        #: Each looks at the name, the values and the result of an array, and may warn.
+        self.checks: list[Callable[[str, NDArray[Any], NDArray[Any]], None]] = []
         #: The last fit, for its report; a route that is kept holds on to none.
         self.fitted: Fields | None = None
-        self._ballot: tuple[Bools, Ballot] | None = None
+        self._vote = Vote(self.domain, self.points, self.targets)
 
     def within_reach(self) -> Floats:
         """The targets, with NaN for those that are to get no value."""
@@ -97,12 +103,10 @@ class Route:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
         estimates = self._interpolate(fields, error)
         for name, estimate in estimates.items():
-            if self.thin and self.request.follow_cells:
-                _follow(self.thin, fields[name], estimate)
-            elif self.thin:
-                self.thin.check(name, fields[name], estimate.values)
-            if self.balance:
-                estimate.values[...] += self.balance.shift(np.ma.filled(fields[name], 0), estimate.values)
+            for check in self.checks:
+                check(name, fields[name], estimate.values)
+            for correction in self.corrections:
+                correction.correct(name, fields[name], estimate)
         return estimates
 
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
@@ -114,12 +118,11 @@ class Route:
         targets = self.within_reach()
         estimates = fitted(targets, error, self.drift)
         for group in fitted.groups:
-            fit = group.model._parts[0].fit
-            used = fit.data.observed.locations
-            reached = supported(fit.space, used, targets)
+            used = group.parts.first.data.observed.locations
+            reached = (Reach.of_support(group.parts.first.space, used) or finite_rows)(targets)
             if len(used) != len(self.points):
                 reached &= self._near(used, targets)
-            for name in group.layouts:
+            for name in group.codings:
                 for array in (estimates[name].values, estimates[name].power, estimates[name].std):
                     if array is not None:
                         array[~reached] = np.nan
@@ -133,23 +136,7 @@ class Route:
 
     def choose(self, labels: NDArray[Any]) -> NDArray[Any]:
         """One of the labels (n, ...) for each target. Out of reach it is NaN, if the type has that."""
-        rows, placed = is_label(labels) & finite_rows(self.points), finite_rows(self.targets)
-        winners = np.zeros(len(placed), int)
-        if rows.any():
-            if self._ballot is None or not np.array_equal(rows, self._ballot[0]):
-                embedded = map(self.domain.embed, (self.points[rows].astype(float), self.targets[placed]))
-                self._ballot = rows, Ballot(*embedded)
-            winners[placed], labels = self._ballot[1].winners(labels[rows]), labels[rows]
-        chosen = labels[winners]
+        chosen = self._vote(labels)
         if chosen.dtype.kind == "f":
             chosen[~self.reached] = np.nan
         return chosen
-
-
-def _follow(thin: ThinCells, values: NDArray[Any], estimate: Estimate) -> None:
-    """Take the thin cells' own values, of which the kernel's errors say nothing."""
-    own, fitted = thin.product(values), estimate.values[thin.rows]
-    estimate.values[thin.rows] = np.where(np.isfinite(own) & np.isfinite(fitted), own, fitted)
-    for array in (estimate.power, estimate.std):
-        if array is not None:
-            array[thin.rows] = np.nan

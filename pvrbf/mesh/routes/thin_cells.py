@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 from pvrbf.io.meshes import without_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.sites import cell_dimension
+from pvrbf.model.fields.columns import Estimate
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
 from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.threads import parallel, spans, worker_count
@@ -88,8 +89,17 @@ class ThinCells:
         result = near + self.offsets @ (self.slopes @ (complete - complete[0]))
         return result.reshape(len(self.rows), *values.shape[1:])
 
-    def transposed(self, loads: Floats) -> Floats:
-        return self.weights.T @ loads + self.slopes.T @ (self.offsets.T @ loads)
+    def correct(self, name: str, given: NDArray[Any], estimate: Estimate) -> None:
+        """Take the thin cells' own values, of which the kernel's errors say nothing."""
+        own, fitted = self.product(given), estimate.values[self.rows]
+        estimate.values[self.rows] = np.where(np.isfinite(own) & np.isfinite(fitted), own, fitted)
+        for array in (estimate.power, estimate.std):
+            if array is not None:
+                array[self.rows] = np.nan
+
+    def transposed(self, loads: Floats, served: Bools) -> Floats:
+        own, loads[self.rows] = loads[self.rows], 0
+        return self.weights.T @ own + self.slopes.T @ (self.offsets.T @ own)
 
     def check(self, name: str, values: NDArray[Any], interpolated: NDArray[Any]) -> None:
         """Warn if a field's interpolant (m, ...) is far from what the cells make of its values (n, ...)."""

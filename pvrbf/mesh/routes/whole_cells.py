@@ -32,6 +32,7 @@ class SetRoute(Route):
     def _fit(self, fields: Arrays) -> Fields:
         return Fields.fit_on(
             self.mesh,
+            self.points,
             fields,
             self.options,
             LEAST_DEGREE,

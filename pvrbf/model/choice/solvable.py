@@ -7,7 +7,7 @@ import numpy as np
 from pvrbf.kernels import Kernel, Polyharmonic, RadialKernel, Sum
 from pvrbf.model.choice.likelihood import Likelihood, Model
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.fits.recovery import solve
+from pvrbf.model.equations.solving import solve
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.solvers.solver import DENSE_LIMIT

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.geometry.spacing import first_repeats, repeat_radius
+from pvrbf.geometry.spacing import first_repeats, repeat_radius, typical_spacing
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -51,6 +51,11 @@ class Scheme:
     @cached_property
     def counts(self) -> Ints:
         return np.bincount(self.slots)
+
+    @cached_property
+    def spacing(self) -> float:
+        """Of the equations' places, in working coordinates."""
+        return typical_spacing(self.system.observed.locations, self.space.frame.own_dimension)
 
     def merge(self, values: Floats) -> Floats:
         """The right-hand sides (equations, c) from the observations' values (n, c)."""

@@ -9,21 +9,19 @@ across the map, and makes up for a kernel that is right along survey lines but w
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
+from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
+from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.solvers.system import System
 from pvrbf.summation.sums import gram
-
-if TYPE_CHECKING:
-    from pvrbf.model.fits.recovery import Recovery
 
 _WHOLE, _BLOCK, _MOST_BLOCKS = 600, 72, 800
 # A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
@@ -66,12 +64,12 @@ class Amplitude:
     misfit: Floats
 
     @classmethod
-    def of(cls, fit: Recovery) -> Amplitude:
-        system, data = fit.scheme.system, fit.data
-        values, places = fit.scheme.merge(data.values), system.observed.locations
+    def of(cls, scheme: Scheme, data: Data, residual: float) -> Amplitude:
+        system, space = scheme.system, scheme.space
+        values, places = scheme.merge(data.values), system.observed.locations
         plain = data.observed.is_value if data.observed.is_value.any() else slice(None)
         smoothing = float(np.median(data.smoothing[plain]))
-        blocks = Blocks(fit.space.frame.domain.embed(fit.space.frame.restore(places)), values)
+        blocks = Blocks(space.frame.domain.embed(space.frame.restore(places)), values)
         rows, variances, squares = _trials(system, values, blocks)
         levels = np.log(np.maximum(variances - system.smoothing[rows] + smoothing, 1e-3 * variances))
 
@@ -79,8 +77,8 @@ class Amplitude:
             return _Band.of(places[rows[members]], levels[members], squares[members])
 
         noise = 0.0 if data.noise is None else float(np.median(data.noise[plain]))
-        misfit = fit.report.residual * np.ptp(values, axis=0)
-        return cls(fit.space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2, misfit)
+        misfit = residual * np.ptp(values, axis=0)
+        return cls(space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2, misfit)
 
     def std(self, query: Query, power: Floats) -> Floats:
         """(m, c), given the power function (m,) there."""

@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Domain
 from pvrbf.model.equations.space import Space
-from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import worker_count
 
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Tells which finite targets are nearer than `distance` to some point, once all are embedded."""
+    """Tells which targets are finite, and nearer than `distance` to some point, once all are embedded."""
 
     embed: Callable[[Floats], Floats]
     tree: KDTree
@@ -29,17 +29,19 @@ class Reach:
 
     @classmethod
     def of_support(cls, space: Space, points: Floats) -> "Reach | None":
-        """Where the kernel of some finite point has not yet vanished; None if it never does."""
+        """Where the kernel of some finite point has not yet vanished; beyond, a model is only its drift."""
         kernel = space.working_kernel
         if not (kernel.is_radial and np.isfinite(kernel.support)):
             return None
         return cls(space.frame, KDTree(space.frame(points), balanced_tree=False), kernel.support * (1 - 1e-9))
 
     def __call__(self, targets: Floats) -> Bools:
-        found = self.tree.query(
-            self.embed(targets), distance_upper_bound=self.distance, workers=worker_count()
+        found = finite_rows(targets)
+        distances, _ = self.tree.query(
+            self.embed(targets[found]), distance_upper_bound=self.distance, workers=worker_count()
         )
-        return np.isfinite(found[0])
+        found[found] = np.isfinite(distances)
+        return found
 
 
 def warn_if_apart(points: Floats, targets: Floats, names: tuple[str, str] = ("source's", "target's")) -> None:

@@ -5,10 +5,8 @@ from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Sphere
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.equations.solving import has_scale
-from pvrbf.model.fits.interface import value_ranges
+from pvrbf.model.equations.solving import has_scale, value_ranges
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats
@@ -44,17 +42,13 @@ def _conflicts(data: Data, scheme: Scheme, allowed: Floats) -> None:
             )
 
 
-def _spacing(scheme: Scheme) -> float:
-    return typical_spacing(scheme.system.observed.locations, scheme.space.frame.own_dimension)
-
-
 def _coarse_coordinates(data: Data, scheme: Scheme) -> None:
     points = data.observed.locations
     if data.rounding > 1e-10 and not (isinstance(scheme.space.frame.domain, Sphere) and points.shape[1] == 3):
         step = data.rounding * np.abs(points[:, np.ptp(points, axis=0) > 0]).max(initial=0)
         # No spacing is looked for where even a line of that many points would be resolved.
         if step * len(points) > 0.05 * scheme.space.frame.extent and step > 0.05 * (
-            spacing := _spacing(scheme)
+            spacing := scheme.spacing
         ):
             warn(
                 f"the float32 coordinates are rounded to about {step:.2g}, which is coarse for their spacing "
@@ -65,7 +59,7 @@ def _coarse_coordinates(data: Data, scheme: Scheme) -> None:
 def _spikes(fit: Recovery) -> None:
     kernel = fit.space.working_kernel
     if has_scale(fit.space.kernel) and kernel.order == 0 and not fit.data.smoothing.any():
-        spacing = _spacing(fit.scheme)
+        spacing = fit.scheme.spacing
         if kernel.profile(spacing / 2) < 0.05 * kernel.profile(0.0):
             warn(
                 f"scale={fit.report.scale:g} is small for the points' spacing of about "

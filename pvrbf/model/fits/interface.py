@@ -2,8 +2,6 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.table import Data
@@ -57,16 +55,3 @@ class Fit(ABC):
     def planned_for(self, targets: int) -> "Fit":
         """The fit with the form of errors that so many targets can afford."""
         return self
-
-
-def value_ranges(values: Floats, constant_part: Floats | None = None) -> Floats:
-    """What tolerances are shares of (c,): each column's range or, for a constant, its size, or 1.
-
-    constant_part (n,) is what the functionals make of the constant 1: derivatives count with their size.
-    """
-    plain = slice(None) if constant_part is None else constant_part != 0
-    ranges = np.ptp(values[plain], axis=0) if len(values[plain]) else np.zeros(values.shape[1])
-    if constant_part is not None:
-        ranges = np.maximum(ranges, np.abs(values[constant_part == 0]).max(axis=0, initial=0))
-    sizes = np.abs(values).max(axis=0)
-    return np.where(ranges > 0, ranges, np.where(sizes > 0, sizes, 1.0))

@@ -8,33 +8,25 @@ import numpy as np
 
 from pvrbf.model.equations.expansion import Expansion
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.equations.solving import WORST_MISFIT, failure, has_scale, warn_of_misfit
+from pvrbf.model.equations.solving import (
+    WORST_MISFIT,
+    failure,
+    has_scale,
+    solve,
+    warn_of_misfit,
+)
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.errors.amplitude import Amplitude
-from pvrbf.model.fits.interface import Fit, value_ranges
+from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import SolveError
-from pvrbf.solvers.solver import DENSE_LIMIT, Solver
-from pvrbf.solvers.system import Solution
+from pvrbf.solvers.solver import DENSE_LIMIT
 
 # Multiplications for exact power functions, about five seconds' worth, beyond which a job takes local ones.
 _EXACT_WORK = 5e11
-
-
-def solve(solver: Solver, values: Floats, tol: float, start: Floats | None = None) -> tuple[Solution, Floats]:
-    """Solve for right-hand sides (equations, c). Returns the solution and the columns' ranges."""
-    system = solver.system
-    constant = system.observed.apply(lambda points, axes: np.full((len(points), 1), float(not axes)))
-    ranges = value_ranges(values, None if system.observed.atoms is None else constant[:, 0])
-    # Taking a constant out first keeps the digits of values with a large offset, and a constant exact.
-    unit = system.drift_part(constant)
-    in_drift = np.allclose(system.drift @ unit, constant, rtol=0, atol=1e-12)
-    offset = values[np.argmax(constant[:, 0] != 0)] * (in_drift and constant.any())
-    solution = solver.solve(values - constant * offset, tol * ranges, start)
-    return replace(solution, drift_coefficients=solution.drift_coefficients + unit * offset), ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +102,7 @@ class Recovery(Fit):
 
     @cached_property
     def amplitude(self) -> Amplitude:
-        return Amplitude.of(self)
+        return Amplitude.of(self.scheme, self.data, self.report.residual)
 
     def std(self, query: Query, power: Floats) -> Floats:
         return self.amplitude.std(query, power)

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pvrbf.model.equations.solving import WORST_MISFIT
+from pvrbf.model.equations.solving import WORST_MISFIT, value_ranges
 from pvrbf.model.equations.space import Query
-from pvrbf.model.fits.interface import value_ranges
-from pvrbf.model.interpolant import Interpolant
+from pvrbf.model.parts import Parts
 from pvrbf.model.storage import archive
 from pvrbf.model.storage.codec import Reader, UnknownKindError, Writer
 from pvrbf.model.storage.fits import FITS
@@ -20,9 +19,10 @@ from pvrbf.runtime.threads import running
 
 KINDS = (*KERNELS, *GEOMETRY, *FITS)
 Function = Callable[..., Any]
+Functions = Function | Sequence[Function] | Mapping[str, Function]
 
 
-def save(model: Interpolant, path: str | PathLike[str]) -> None:
+def write(model: Parts, path: str | PathLike[str]) -> None:
     """Write the model, whole or not at all."""
     writer = Writer(KINDS)
     content = {"model": writer.write(model)}
@@ -31,27 +31,7 @@ def save(model: Interpolant, path: str | PathLike[str]) -> None:
     archive.write(Path(path), {"functions": writer.functions} | content, writer.arrays)
 
 
-def load(
-    path: str | PathLike[str], functions: Function | Sequence[Function] | Mapping[str, Function] = ()
-) -> Interpolant:
-    """Read a model that `Interpolant.save` wrote. Nothing is solved again, and no code in the file is run.
-
-    Parameters
-    ----------
-    path
-        A file from this release or an earlier one.
-    functions
-        The functions of your own that the model was fitted with, as drift or in its kernel: a dictionary by
-        name, a list in the file's order, or the only one. Without them, the error lists their names.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, pvrbf
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     pvrbf.fit([0, 1, 3], [0, 2, 0], kernel="linear").save(path := pathlib.Path(folder, "hat.rbf"))
-    ...     pvrbf.load(path)([0.5, 2]).round(6)
-    array([1., 1.])
-    """
+def read(path: str | PathLike[str], functions: Functions) -> Parts:
     file = Path(path).expanduser()
     document, arrays = archive.read(file)
     supplied = _matched(document["functions"], functions, file)
@@ -59,7 +39,7 @@ def load(
         with running():
             reader = Reader(KINDS, arrays, supplied)
             model = reader.read(document["model"])
-            if not isinstance(model, Interpolant):
+            if not isinstance(model, Parts):
                 raise TypeError("it holds no model")
             same = not supplied or _agree(model, reader.read(document["probes"]))
     except UnknownKindError as error:
@@ -96,19 +76,19 @@ def _matched(roles: Mapping[str, str], given: Any, file: Path) -> dict[str, Func
     return {name: given[name] for name in roles}
 
 
-def _probes(model: Interpolant) -> list[Floats]:
+def _probes(model: Parts) -> list[Floats]:
     """What each part makes of a few of its observations: other functions than its own would change that."""
     probes = []
     with running():
-        for part in model._parts:
+        for part in model.each:
             data = part.fit.data[:: -(-len(part.fit.data) // 16)]
             probes.append(part.fit.predict(Query(data.observed, data.tabulated)))
     return probes
 
 
-def _agree(model: Interpolant, saved: Sequence[Floats]) -> bool:
+def _agree(model: Parts, saved: Sequence[Floats]) -> bool:
     """To the accuracy of the fit, which is what another machine's rounding may change."""
-    for part, now, then in zip(model._parts, _probes(model), saved, strict=True):
+    for part, now, then in zip(model.each, _probes(model), saved, strict=True):
         share = np.clip(10 * part.fit.report.residual, 1e-6, WORST_MISFIT)
         if not np.all(np.abs(now - then) <= share * value_ranges(part.fit.data.values)):
             return False

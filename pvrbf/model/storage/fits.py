@@ -15,10 +15,10 @@ from pvrbf.model.fits.approximation.multilevel import Multilevel
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
 from pvrbf.model.fits.selected import Selected
-from pvrbf.model.interpolant import Interpolant, Part
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
+from pvrbf.model.parts import Part, Parts
 from pvrbf.model.storage.codec import Kind, check_shape
 from pvrbf.runtime.arrays import Floats
 
@@ -44,8 +44,8 @@ def _report_options(report: Report) -> dict[str, Any]:
 
 def _model(
     parts: tuple[Part, ...], shape: tuple[int, ...], complex: bool, count: int, options: Options
-) -> Interpolant:
-    return Interpolant(parts, Layout(shape, complex), count, options)
+) -> Parts:
+    return Parts(parts, Layout(shape, complex), count, options)
 
 
 def _expansion(
@@ -97,14 +97,8 @@ _RECOVERY: dict[str, Any] = _same("space data options report") | {
 FITS = (
     Kind(
         "model",
-        Interpolant,
-        {
-            "shape": "_layout.shape",
-            "complex": "_layout.is_complex",
-            "count": "_count",
-            "options": "_options",
-            "parts": "_parts",
-        },
+        Parts,
+        {"shape": "layout.shape", "complex": "layout.is_complex", **_same("count options"), "parts": "each"},
         _model,
     ),
     Kind.plain("part", Part, "rows columns fit"),

@@ -15,9 +15,10 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.model.equations.expansion import Expansion
 from pvrbf.model.equations.scheme import Scheme
+from pvrbf.model.equations.solving import value_ranges
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.fits.approximation.normal_equations import NormalEquations, as_expansion
-from pvrbf.model.fits.interface import Fit, value_ranges
+from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.recovery import reproducing
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.arrays import as_points

@@ -14,11 +14,11 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel, Wendland, by_name
 from pvrbf.model.equations.expansion import Expansion
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.equations.solving import WORST_MISFIT, warn_of_misfit
+from pvrbf.model.equations.solving import WORST_MISFIT, value_ranges, warn_of_misfit
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.approximation.levels import nested_subsets, shrinking_kernels
-from pvrbf.model.fits.interface import Fit, value_ranges
+from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.recovery import Recovery, reproducing
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.table import Data

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.geometry.domains import Domain
+from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
 from pvrbf.runtime.threads import parallel, spans, worker_count
 
 _VOTERS = 24
@@ -55,3 +56,30 @@ class Ballot:
         matrices[:, :-1, :-1], matrices[:, -1, -1] = among / unit[:, None] - 1e-9 * np.eye(count), 0
         sides[:, :-1, 0] = distances / unit
         return np.linalg.solve(matrices, sides)[:, :-1, 0]
+
+
+class Vote:
+    """Labels from points (n, d) to targets (m, d). The ballot is kept while the same points have labels."""
+
+    def __init__(self, domain: Domain, points: Floats, targets: Floats) -> None:
+        self.domain, self.points, self.targets = domain, points.astype(float), targets
+        self._last: tuple[Bools, Ballot] | None = None
+
+    def __call__(self, labels: NDArray[Any]) -> NDArray[Any]:
+        """One of the labels (n, ...) for each target, also for those that are not finite."""
+        rows, placed = is_label(labels) & finite_rows(self.points), finite_rows(self.targets)
+        winners = np.zeros(len(placed), int)
+        if rows.any():
+            if self._last is None or not np.array_equal(rows, self._last[0]):
+                self._last = rows, Ballot(*map(self.domain.embed, (self.points[rows], self.targets[placed])))
+            winners[placed], labels = self._last[1].winners(labels[rows]), labels[rows]
+        return labels[winners]
+
+
+def is_label(values: NDArray[Any]) -> Bools:
+    """False where a row is missing: NaN, NaT, None or empty text."""
+    if values.dtype.kind == "O":  # pandas' own missing value cannot be compared
+        missing = np.frompyfunc(lambda v: v is None or str(v == v) != "True", 1, 1)(values).astype(bool)
+    else:
+        missing = np.char.str_len(values) == 0 if values.dtype.kind in "SU" else values != values
+    return ~missing.any(axis=tuple(range(1, values.ndim)))

@@ -1,0 +1,84 @@
+"""Point data as nodal loads, whose total, moment and work are kept."""
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from pvrbf.geometry.domains import Euclidean
+from pvrbf.io.records import Samples
+from pvrbf.mesh.routes.kept import LinearRoute
+from pvrbf.mesh.routes.linear_map import LinearMap, is_linear
+from pvrbf.mesh.routes.route import Arrays, Request
+from pvrbf.mesh.sites import Mesh, scattered
+from pvrbf.model.fields.columns import Estimate, decoded, encoded
+from pvrbf.model.observed.arrays import as_columns, rounding_of
+from pvrbf.runtime.arrays import Floats, diagonal, finite_rows
+from pvrbf.runtime.errors import AccuracyWarning, warn
+
+
+class LoadRoute(LinearRoute):
+    """Nodal loads go by the transpose of the map that brings displacements back from the target.
+
+    So they do the same virtual work on both meshes. That map keeps linear fields, rigid motions among
+    them, hence total force and moment are kept.
+    """
+
+    def __init__(self, found: Samples, target: Mesh, request: Request) -> None:
+        _check_loads(request)
+        super().__init__(found, target, request)
+        self.carriers = np.flatnonzero(self.reached & self.sites.owned())
+        if not len(self.carriers):
+            raise ValueError("no point of the target is within reach, so it cannot carry the loads.")
+        functions = [entry for entry in self.options.drift if callable(entry)]
+        arrays = [entry for entry in self.options.drift if not callable(entry)]
+        back = replace(
+            self.options, drift=functions + ([] if self.drift is None else [self.drift[self.carriers]])
+        )
+        nodes = self.targets[self.carriers].astype(self.precision)
+        drift = as_columns(arrays, len(self.points), "drift")
+        self.map = LinearMap(nodes, self.points.astype(float), back, drift, request.matrix, everywhere=True)
+        if self.map.matrix is None and len(self.map.served):
+            _ = self.map.inward
+        self._warn_of_lost_moment()
+
+    def _warn_of_lost_moment(self) -> None:
+        """The moment is kept if the coordinates themselves come back exact."""
+        points, nodes = self.map.query.asked.locations, self.map.data.observed.locations
+        if not len(points) or type(self.domain) is not Euclidean:
+            return
+        scheme, centre = self.map.scheme, nodes.mean(axis=0)
+        lever = self.map.drift @ scheme.system.drift_part(scheme.merge(nodes - centre)) - (points - centre)
+        rounding = max(rounding_of(self.points), self.map.data.rounding) * np.abs(nodes).max()
+        if (worst := np.linalg.norm(lever, axis=1).max()) > max(1e-8 * diagonal(points), 4 * rounding):
+            flat = self.map.blank.report.degree > 0
+            cause = f"the target is flat, and loads act up to {worst:.3g} off it" if flat else "degree=0"
+            warn(f"{cause}: their total is kept, but not all of their moment.", AccuracyWarning)
+
+    def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
+        codings, tables = encoded(fields, {}, self.points)
+        gaps = ~finite_rows(table := np.hstack(list(tables.values())))
+        if count := np.count_nonzero(gaps) + np.count_nonzero(np.delete(~gaps, self.map.served)):
+            warn(f"{count:,} of {len(gaps):,} loads, or their points, are NaN or infinite, and count as 0.")
+        result = self.product(np.where(np.isfinite(table), table, 0))
+        result[~self.reached] = np.nan
+        return decoded(codings, self.targets, result)
+
+    def product(self, table: Floats) -> Floats:
+        return scattered(self.map.transposed(table[self.map.served]), self.carriers, len(self.targets), 0)
+
+    def transposed(self, table: Floats) -> Floats:
+        return scattered(self.map.product(table[self.carriers]), self.map.served, len(self.points), 0)
+
+
+def _check_loads(request: Request) -> None:
+    options = request.options
+    if request.error:
+        raise ValueError("loads are shared out, not estimated: use error=True or conserve=True, not both.")
+    if not is_linear(options) or not isinstance(options.smoothing, Real | None):
+        raise ValueError(
+            "conserve=True needs one map for all loads, fitted on the target. Give a kernel, and at most one "
+            "number as smoothing; leave out 'auto', noise, centres and solver='multilevel'."
+        )
+    if options.degree == -1:
+        raise ValueError("conserve=True needs degree=0 to keep the total, and degree=1 to keep the moment.")

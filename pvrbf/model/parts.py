@@ -1,0 +1,170 @@
+"""A linear model in columns, with one fit for each pattern of gaps: what other packages see of a model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvrbf.geometry.domains import Sphere
+from pvrbf.geometry.frame import Frame
+from pvrbf.geometry.functionals import Functionals
+from pvrbf.model.equations.space import Query
+from pvrbf.model.fits.interface import Fit
+from pvrbf.model.fits.report import Report
+from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
+from pvrbf.model.observed.observations import Observation
+from pvrbf.model.observed.table import Data
+from pvrbf.model.options import Options
+from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.memory import check_memory
+from pvrbf.runtime.progress import progress
+from pvrbf.runtime.threads import running, spans
+
+Where = ArrayLike | Observation
+# Targets are taken in chunks of about this many, which bounds the memory beside the result.
+_CHUNK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The fit of some columns, from the observations in `rows`."""
+
+    rows: Ints
+    columns: Ints
+    fit: Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    each: tuple[Part, ...]
+    layout: Layout
+    #: The number of observations given, usable or not.
+    count: int
+    options: Options
+
+    @property
+    def first(self) -> Fit:
+        return self.each[0].fit
+
+    @property
+    def frame(self) -> Frame:
+        return self.first.space.frame
+
+    @property
+    def report(self) -> Report:
+        first, reports = self.each[0], [part.fit.report for part in self.each]
+        options = dict(reports[0].options)
+        if np.shape(options.get("smoothing", 0.0)) == first.rows.shape:
+            options["smoothing"] = np.zeros(self.count)
+            options["smoothing"][first.rows] = reports[0].options["smoothing"]
+        residual = max(report.residual for report in reports)
+        return replace(reports[0], residual=residual, dropped=self.count - len(first.rows), options=options)
+
+    def loo_residuals(self) -> Floats:
+        table = np.full((self.count, self.layout.width), np.nan)
+        with running(self.options.workers, self.options.progress_bar):
+            for part in self.each:
+                table[np.ix_(part.rows, part.columns)] = part.fit.loo_residuals()[: len(part.rows)]
+        return table
+
+    def added(self, more: Data) -> "Parts":
+        patterns = list(more.gap_patterns(allow_empty=True))
+        parts = []
+        with running(self.options.workers, self.options.progress_bar):
+            for part in self.each:
+                for new, columns in patterns:
+                    if len(shared := np.flatnonzero(np.isin(part.columns, columns))):
+                        fit = part.fit if len(shared) == len(part.columns) else part.fit.select(shared)
+                        fit = fit.added(more.part(new, part.columns[shared])) if len(new) else fit
+                        parts.append(Part(np.r_[part.rows, self.count + new], part.columns[shared], fit))
+        parts.sort(key=lambda part: part.columns[0])
+        return replace(self, each=tuple(parts), count=self.count + len(more))
+
+    def planned_for(self, targets: int) -> "Parts":
+        """With the form of errors that so many targets can afford, unless error_form= says otherwise."""
+        return self.mapped(lambda fit: fit.planned_for(targets))
+
+    def values(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
+        return self.evaluate(where, drift, lambda fit, query: fit.predict(query))
+
+    def powers(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
+        return self.evaluate(where, drift, lambda fit, query: fit.power(query)[:, None])
+
+    def errors(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
+        """Each column's standard error and, as the last column, the first one's power function."""
+        return self.evaluate(where, drift, _std_and_power, extra=1)
+
+    def mapped(self, change: Callable[[Fit], Fit]) -> "Parts":
+        return replace(self, each=tuple(replace(part, fit=change(part.fit)) for part in self.each))
+
+    def as_points(self, given: Any) -> tuple[Floats, tuple[int, ...]]:
+        """Points (m, d), and the shape that they came in."""
+        points, frame = as_numbers(given, "points"), self.frame
+        allowed: Sequence[int] = (2, 3) if isinstance(frame.domain, Sphere) else (frame.columns,)
+        if (frame.columns == 1 and (points.ndim < 2 or points.shape[-1] != 1)) or points.shape == (0,):
+            points = points.reshape(*points.shape, frame.columns)
+        if not points.ndim or points.shape[-1] not in allowed:
+            raise ValueError(f"the model takes points of shape (m, {frame.columns}), not {points.shape}.")
+        return points.reshape(-1, points.shape[-1]), points.shape[:-1]
+
+    def tabulate(
+        self, where: Where, drift: Any, shape: tuple[int, ...], compute: Callable[[Fit, Query], Floats]
+    ) -> Floats:
+        """Real numbers (m, *shape) that the first part computes as columns."""
+        layout = Layout(shape, False)
+        first = replace(self.each[0], columns=np.arange(layout.width))
+        table, shaped = replace(self, each=(first,), layout=layout).evaluate(where, drift, compute)
+        return shaped(layout.restore(table))
+
+    def evaluate(
+        self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0
+    ) -> tuple[Floats, Callable[[Any], Any]]:
+        """A table (m, width + extra), and what shapes its rows. Extra columns are the first part's."""
+        if isinstance(where, Observation):
+            frame = self.frame
+            asked, shaped = where.within(frame.columns, frame.domain).functionals(), where.shaped
+            self.as_points(asked.locations[:1])
+        else:
+            points, shape = self.as_points(where)
+            asked, shaped = Functionals(points), lambda rows: rows.reshape(shape + rows.shape[1:])
+            drift = drift_rows(drift, shape)
+        tabulated = as_columns(Options(drift=drift).drift, len(asked), "drift")
+        width = self.layout.width
+        check_memory(
+            8.0 * len(asked) * width, f"a result at {len(asked):,} points", "Evaluate them in pieces."
+        )
+        table = np.full((len(asked), width + extra), np.nan)
+        chunks = spans(len(asked), max(_CHUNK, self.count) * min(1, 16 / width))
+        label = "Evaluating" if len(chunks) * len(self.each) > 2 else None
+        with (
+            running(self.options.workers, self.options.progress_bar),
+            progress(label, len(chunks) * len(self.each)) as advance,
+        ):
+            for chunk in chunks:
+                piece = asked[chunk] if len(chunks) > 1 else asked
+                usable = piece.finite() & (
+                    True if tabulated is None else np.isfinite(tabulated[chunk]).all(axis=1)
+                )
+                rows = slice(None) if usable.all() else np.flatnonzero(usable)
+                query = Query(
+                    piece if usable.all() else piece[rows],
+                    None if tabulated is None else tabulated[chunk][rows],
+                )
+                self.frame.domain.check_targets(query.asked.points)
+                for part in reversed(self.each if len(query) else ()):
+                    columns = np.r_[part.columns, width : width + extra]
+                    table[chunk][rows if usable.all() else rows[:, None], columns] = compute(part.fit, query)  # type: ignore[index]
+                    advance(1)
+        return table, shaped
+
+
+def drift_rows(drift: Any, shape: tuple[int, ...]) -> list[Any]:
+    """Drift arrays may be shaped like their points: a number for one point, a table for a mesh of them."""
+    return [as_rows(entry, shape, "drift") for entry in Options(drift=drift).drift]
+
+
+def _std_and_power(fit: Fit, query: Query) -> Floats:
+    power = fit.power(query)
+    return np.column_stack([fit.std(query, power), power])
