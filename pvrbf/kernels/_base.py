@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvrbf.kernels._loops import fill_matrix
+from pvrbf.kernels._matrices import radial_matrix
 from pvrbf.kernels._terms import Term, assemble
-from pvrbf.runtime.arrays import Axes, Floats, for_loops
+from pvrbf.runtime.arrays import Axes, Floats
 
 
 @dataclass(frozen=True)
@@ -109,21 +109,14 @@ class Kernel(ABC):
     def profile(self, r: ArrayLike, derivative: int = 0) -> Floats:
         """φ(r / scale) of a radial kernel, or its derivative in r (up to the fourth)."""
         radii = np.array(r, float)
-        return _radial_matrix(self, radii.reshape(-1, 1), np.zeros((1, 1)), (0,) * derivative).reshape(
-            radii.shape
-        )
+        formula = program(self, (0,) * derivative)
+        return radial_matrix(formula, radii.reshape(-1, 1), np.zeros((1, 1))).reshape(radii.shape)
 
 
 @lru_cache(256)
 def program(kernel: Kernel, axes: Axes = ()) -> Floats:
-    """A radial kernel's formula, or its partial derivative in x, as the compiled loops take it."""
+    """A radial kernel's formula, or its partial derivative in x, as `_formulas` takes it."""
     return assemble(kernel.terms(), axes)
-
-
-def _radial_matrix(kernel: Kernel, x: Floats, y: Floats, axes: Axes) -> Floats:
-    out = np.empty((len(x), len(y)))
-    fill_matrix(program(kernel, axes), for_loops(x), for_loops(y), out)
-    return out
 
 
 def check_positive(name: str, value: Any) -> None:
@@ -141,7 +134,7 @@ class DistanceKernel(Kernel):
         return True
 
     def matrix(self, x: Floats, y: Floats, x_axes: Axes = (), y_axes: Axes = ()) -> Floats:
-        values = _radial_matrix(self, x, y, x_axes + y_axes)
+        values = radial_matrix(program(self, x_axes + y_axes), x, y)
         return -values if len(y_axes) % 2 else values
 
 

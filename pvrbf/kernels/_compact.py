@@ -11,7 +11,7 @@ from itertools import accumulate
 from typing import ClassVar
 
 from pvrbf.kernels._base import Kernel, Placement, RadialKernel
-from pvrbf.kernels._loops import COMPACT
+from pvrbf.kernels._formulas import COMPACT
 from pvrbf.kernels._terms import Term
 
 Polynomial = list[Fraction]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pvrbf.kernels._base import Axes, DistanceKernel, Kernel, Placement, check_positive
-from pvrbf.kernels._loops import TABLE
+from pvrbf.kernels._formulas import TABLE
 from pvrbf.kernels._tables import Profile
 from pvrbf.kernels._terms import Term
 from pvrbf.runtime.arrays import Floats

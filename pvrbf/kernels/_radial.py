@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from pvrbf.kernels._base import Kernel, Placement, RadialKernel, check_positive
-from pvrbf.kernels._loops import DECAY, GAUSSIAN, POWER, QUADRIC, TABLE
+from pvrbf.kernels._formulas import DECAY, GAUSSIAN, POWER, QUADRIC, TABLE
 from pvrbf.kernels._tables import Profile
 from pvrbf.kernels._terms import Term
 from pvrbf.runtime.arrays import Floats

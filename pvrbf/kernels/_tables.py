@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pvrbf.kernels._loops import TABLE_TERMS
+from pvrbf.kernels._formulas import TABLE_TERMS
 from pvrbf.runtime.arrays import Floats
 
 # The pieces cut each octave of ρ² evenly, so they crowd towards the singularity at zero.

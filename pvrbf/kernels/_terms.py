@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from pvrbf.kernels._loops import COMPACT, DECAY, GAUSSIAN, HEADER, LEGENDRE, POWER, QUADRIC
+from pvrbf.kernels._formulas import COMPACT, DECAY, GAUSSIAN, HEADER, LEGENDRE, POWER, QUADRIC
 from pvrbf.kernels._tables import Profile, tabulate
 from pvrbf.runtime.arrays import Floats
 

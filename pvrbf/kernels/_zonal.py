@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pvrbf.kernels._base import DistanceKernel, Kernel, Placement
-from pvrbf.kernels._loops import LEGENDRE, QUADRIC, TABLE
+from pvrbf.kernels._formulas import LEGENDRE, QUADRIC, TABLE
 from pvrbf.kernels._tables import Profile
 from pvrbf.kernels._terms import Term
 from pvrbf.runtime.arrays import Floats

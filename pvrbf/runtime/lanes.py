@@ -7,7 +7,8 @@ and are not checked: callers pad their rows to a multiple of `PAD`.
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from numba.core import cgutils, codegen, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.polynomial import Chebyshev, Polynomial
 
+from pvrbf.runtime import array_lanes
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.compiler import inline, intrinsic, jit
 
@@ -232,6 +234,25 @@ def total(_: Any, value: Any) -> Any:
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return types.float64(value), emit
+
+
+singly = range
+
+
+@inline
+def clip(value: int, least: int, most: int) -> int:
+    return min(max(value, least), most)
+
+
+def in_registers(function: Callable[..., Any]) -> Any:
+    """Compile a function that is written in `array_lanes`, with those that it calls in its own module."""
+    scope = dict(function.__globals__)
+    for name in scope.keys() & function.__code__.co_names:
+        if scope[name] is getattr(array_lanes, name, None) and name in globals():
+            scope[name] = globals()[name]
+        elif isinstance(scope[name], FunctionType):
+            scope[name] = in_registers(scope[name])
+    return inline(FunctionType(function.__code__, scope))
 
 
 @inline

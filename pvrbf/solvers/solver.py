@@ -42,8 +42,8 @@ class Solver:
 
     def __init__(self, system: System, inverse: Callable[[System], Inverse]) -> None:
         self.system = system
-        self._sum = KernelSum(system.kernel, system.observed, system.observed)
         self.inverse = inverse(system)
+        self._sum = KernelSum(system.kernel, system.observed, system.observed, reused=self.name != "dense")
 
     @property
     def name(self) -> str:

@@ -6,30 +6,46 @@ from pvrbf.geometry.tiles import Tiles
 from pvrbf.kernels._base import Axes, Kernel, program
 from pvrbf.runtime.arrays import Floats, for_loops
 from pvrbf.runtime.threads import parallel, spans
-from pvrbf.summation.near import RangePairs
+
+# NumPy sums so many pairs in the time that it takes to import numba and to load one cached loop.
+_PAIRS_WITHOUT_COMPILER = 1e8
+# So many take a few milliseconds.
+_FEW_PAIRS = 1e6
+# Coefficients at more sources than this come from an iterative solve, which has loaded the loops already.
+_DENSE_SOURCES = 4096
+
+
+def worth_compiling(sources: int, targets: int, reused: bool = False) -> bool:
+    """Whether a sum goes to compiled loops or to NumPy. `reused` says that it will be taken many times.
+
+    The two differ by rounding. So the answer follows from the sizes alone, never from what is compiled.
+    """
+    return sources * targets > (_FEW_PAIRS if reused or sources > _DENSE_SOURCES else _PAIRS_WITHOUT_COMPILER)
 
 
 class DirectSum:
     """Every source with every target, for any kernel."""
 
-    def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
+    def __init__(self, kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> None:
         self.kernel = kernel
         self.sources, self.targets = for_loops(sources), for_loops(targets)
+        self.compiled = kernel.is_radial and worth_compiling(len(sources), len(targets), reused)
 
     def __call__(
         self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
     ) -> Floats:
         out = np.zeros((len(self.targets), coefficients.shape[1]))
-        # A small first call is spared the compilation of a second loop.
-        if not self.kernel.is_radial or len(out) * len(self.sources) <= 3e5:
+        if not self.compiled:
 
             def block(span: slice) -> None:
                 out[span] = (
                     self.kernel.matrix(self.targets[span], self.sources, x_axes, y_axes) @ coefficients
                 )
 
-            parallel(block, spans(len(out), 1e6 / len(self.sources)), "Summing")
+            parallel(block, spans(len(out), 2.5e5 / len(self.sources)), "Summing")
             return out
+        from pvrbf.summation.near import RangePairs
+
         groups = np.array([(span.start, span.stop) for span in spans(len(out), min(128, len(out) / 2 + 1))])
         everything = np.tile([0, len(self.sources)], (len(groups), 1))
         RangePairs(groups.reshape(-1, 2), np.arange(len(groups) + 1), everything).add_sums(
@@ -47,6 +63,8 @@ class CompactSum:
     """The pairs of tiles that the R-tree finds within the support. The sparse matrix is never stored."""
 
     def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
+        from pvrbf.summation.near import RangePairs
+
         self.kernel = kernel
         source_tiles = Tiles.of(sources)
         target_tiles = source_tiles if targets is sources else Tiles.of(targets)

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 
 from pvrbf.kernels import Polyharmonic
 from pvrbf.kernels._base import Axes, Kernel, program
-from pvrbf.kernels._loops import POWER
+from pvrbf.kernels._formulas import POWER
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.lanes import PANEL
 from pvrbf.runtime.threads import even_spans, parallel, spans

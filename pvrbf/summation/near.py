@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvrbf.kernels._loops import HEADER, TILE, fill
+from pvrbf.kernels._formulas import HEADER
+from pvrbf.kernels._loops import TILE, fill
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
 from pvrbf.runtime.lanes import WIDTH, load, padded, repeat, scratch, splat, store, total

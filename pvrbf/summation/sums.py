@@ -7,7 +7,7 @@ import numpy as np
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.runtime.arrays import Floats
-from pvrbf.summation.direct import CompactSum, DirectSum
+from pvrbf.summation.direct import CompactSum, DirectSum, worth_compiling
 
 # What the multipole method costs for each point, counted in direct pairs, by dimension.
 _MULTIPOLE_COST = {1: 600, 2: 1200, 3: 5000}
@@ -20,8 +20,10 @@ class PointSum(Protocol):
         """Σ_j coefficients[j] ∂K(targets, sources[j]): (m, c) from (n, c), each column to its tolerance."""
 
 
-def point_sum(kernel: Kernel, sources: Floats, targets: Floats) -> PointSum:
+def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> PointSum:
     """All that depends on the points alone is done here, once. Pass the same array where they are equal."""
+    if not worth_compiling(len(sources), len(targets), reused):
+        return DirectSum(kernel, sources, targets, reused)
     pairs, points = len(sources) * len(targets), len(sources) + len(targets)
     if kernel.is_radial and np.isfinite(kernel.support) and pairs > 500 * points:
         return CompactSum(kernel, sources, targets)
@@ -29,17 +31,19 @@ def point_sum(kernel: Kernel, sources: Floats, targets: Floats) -> PointSum:
         from pvrbf.summation.multipole import MultipoleSum
 
         return MultipoleSum(kernel, sources, targets)
-    return DirectSum(kernel, sources, targets)
+    return DirectSum(kernel, sources, targets, reused)
 
 
 class KernelSum:
     """The product of the matrix between two sets of functionals with coefficients, without the matrix."""
 
-    def __init__(self, kernel: Kernel, sources: Functionals, targets: Functionals) -> None:
+    def __init__(
+        self, kernel: Kernel, sources: Functionals, targets: Functionals, reused: bool = False
+    ) -> None:
         self.count = len(targets)
         self.plain = None
         if sources.atoms is None and targets.atoms is None:
-            self.plain = point_sum(kernel, sources.locations, targets.locations)
+            self.plain = point_sum(kernel, sources.locations, targets.locations, reused)
             return
         self.sources = list(sources.by_axes())
         self.targets = self.sources if targets is sources else list(targets.by_axes())
@@ -51,7 +55,7 @@ class KernelSum:
             for y_axes, of in self.sources:
                 y, x = (distinct.setdefault(atoms.points.tobytes(), atoms.points) for atoms in (of, at))
                 if (id(y), id(x)) not in shared:
-                    shared[id(y), id(x)] = point_sum(kernel, y, x)
+                    shared[id(y), id(x)] = point_sum(kernel, y, x, reused)
                 self.sums[x_axes, y_axes] = shared[id(y), id(x)]
 
     def __call__(self, coefficients: Floats, tolerance: Floats) -> Floats:

@@ -11,6 +11,7 @@ from scipy.special import eval_legendre
 
 import pvrbf
 from pvrbf import kernels as k
+from pvrbf.summation.direct import DirectSum
 from tests.textbook import monomials, smooth
 
 
@@ -64,6 +65,27 @@ def test_values_and_derivatives(kernel, formula):
         expected = [float(mpmath.diff(lambda r: formula(r / 2), r, order)) for r in RADII]
         np.testing.assert_allclose(
             kernel.with_scale(2).profile(RADII, order), expected, rtol=1e-10, atol=1e-13
+        )
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        *(kernel for kernel, _ in FORMULAS),
+        k.Legendre([1, 0.5, 0.2, 0.1]),
+        k.Gaussian(0.01) + 2 * k.Wendland(3),
+    ],
+    ids=lambda each: type(each).__name__,
+)
+def test_compiled_loops_agree_with_numpy(kernel, rng):
+    points = rng.random((40, 3))
+    points[1] = points[0]
+    compiled = DirectSum(kernel, points, points)
+    compiled.compiled = True
+    for axes in [(), (1,), (0, 2)]:
+        expected = kernel.matrix(points, points, axes)
+        np.testing.assert_allclose(
+            compiled(np.eye(40), None, axes), expected, rtol=1e-12, atol=1e-14 * np.abs(expected).max()
         )
 
 

@@ -36,13 +36,15 @@ def cloud(shape, count, dimension, rng):
     return points
 
 
-@given(st.integers(700, 1100), st.integers(1, 5), st.integers(1, 3), st.integers(0, 99))
-def test_direct_and_compact_sums_match_the_matrix(count, dimension, columns, seed):
+@given(st.integers(1060, 1200), st.integers(1, 5), st.integers(1, 3), st.booleans(), st.integers(0, 99))
+def test_direct_and_compact_sums_match_the_matrix(count, dimension, columns, reused, seed):
     rng = np.random.default_rng(seed)
     sources, targets = rng.random((count, dimension)), rng.random((count - 101, dimension))
     weights, distances = rng.normal(size=(count, columns)), cdist(targets, sources)
     np.testing.assert_allclose(
-        DirectSum(k.Polyharmonic(), sources, targets)(weights), thin_plate(distances) @ weights, atol=1e-11
+        DirectSum(k.Polyharmonic(), sources, targets, reused)(weights),
+        thin_plate(distances) @ weights,
+        atol=1e-11,
     )
     np.testing.assert_allclose(
         CompactSum(k.Wendland(0.3), sources, targets)(weights),
