@@ -122,7 +122,9 @@ def morph():
 
 def grid():
     result = pvrbf.grid(TABLE, spacing=0.25, error=True)
-    return [result.f, result.f_std, result.x]
+    # The chosen kernel fits these data to rounding, so its standard errors are rounding too.
+    errors = pvrbf.grid(TABLE, spacing=0.25, error=True, kernel="thin_plate_spline").f_std
+    return [result.f, errors, result.x]
 
 
 def globe():
