@@ -109,11 +109,11 @@ class LinearMap:
 
     @cached_property
     def outward(self) -> KernelSum:
-        return KernelSum(self.scheme.system.kernel, self.scheme.system.observed, self.located)
+        return KernelSum(self.scheme.system.kernel, self.scheme.system.observed, self.located, reused=True)
 
     @cached_property
     def inward(self) -> KernelSum:
-        return KernelSum(self.scheme.system.kernel, self.located, self.scheme.system.observed)
+        return KernelSum(self.scheme.system.kernel, self.located, self.scheme.system.observed, reused=True)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         """T values, and its standard error."""

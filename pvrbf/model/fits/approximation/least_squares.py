@@ -12,7 +12,6 @@ import numpy as np
 
 from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.model.equations.expansion import Expansion
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.solving import value_ranges
@@ -203,6 +202,8 @@ def _centres(data: Data, space: Space, wanted: Any) -> Data:
         rows = np.arange(len(data)) if data.weights is None else np.flatnonzero(data.weights)
         spanning = len(rows) >= q and np.linalg.matrix_rank(drift[rows]) == q
         if spanning and len(rows):
+            from pvrbf.geometry.ranked import RankedPoints
+
             rows = rows[
                 RankedPoints.of(working.locations[rows], unisolvent(drift[rows])).order[: int(wanted)]
             ]

@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 
-from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.kernels import Kernel
 from pvrbf.model.equations.space import Space
 from pvrbf.runtime.arrays import Floats, Ints
@@ -22,6 +21,8 @@ def nested_subsets(points: Floats) -> tuple[Ints, Ints, Floats]:
     The ranking starts from the corners, since the largest errors arise at the edge. On a grid of 2ᵏ + 1
     points a side, the levels are the coarser grids from 3 a side on.
     """
+    from pvrbf.geometry.ranked import RankedPoints
+
     low, high = points.min(axis=0), points.max(axis=0)
     if len(points) < 3:
         return np.arange(len(points)), np.array([len(points)]), np.array([np.linalg.norm(high - low) or 1.0])
