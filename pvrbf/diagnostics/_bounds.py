@@ -79,9 +79,8 @@ def inverse_distance_weights(
     count = min(neighbours or len(columns), len(columns))
     check_memory(48.0 * len(rows) * count, f"{count:,} weights at {len(rows):,} points", "Give neighbours=.")
     distances, indices = cloud.nearest(cloud.tree(), targets[rows], list(range(1, count + 1)))
-    weights = (
-        np.divide(distances[:, :1], distances, out=np.ones_like(distances), where=distances > 0) ** power
-    )
+    ratios = np.divide(distances[:, :1], distances, out=np.ones_like(distances), where=distances > 0)
+    weights = ratios**power
     weights /= weights.sum(axis=1, keepdims=True)
     places = (np.repeat(rows, count), columns[indices].ravel())
     return csr_array((weights.ravel(), places), shape=(len(targets), len(given)))

@@ -71,11 +71,8 @@ def as_matrix(anisotropy: object, dimension: int) -> Floats:
         return anisotropy.matrix(dimension)
     if not isinstance(anisotropy, str):
         matrix = np.array(anisotropy, float)
-        if (
-            matrix.shape == (dimension, dimension)
-            and np.isfinite(matrix).all()
-            and np.linalg.cond(matrix) < 1e14
-        ):
+        square = matrix.shape == (dimension, dimension)
+        if square and np.isfinite(matrix).all() and np.linalg.cond(matrix) < 1e14:
             return matrix
     raise ValueError(
         f"anisotropy must be a pvrbf.Anisotropy, 'auto', or an invertible {dimension} × {dimension} matrix."

@@ -43,9 +43,8 @@ class Drift:
         if observed.orders.any():  # a derivative also sees the neighbourhood of its point
             centres = np.resize(observed.locations[observed.orders > 0], (64, frame.columns))
             reach = 0.2 * frame.extent / np.linalg.norm(frame.jacobian(centres), axis=(1, 2)).max()
-            points = np.vstack(
-                [points, centres + reach * np.random.default_rng(0).uniform(-1, 1, centres.shape)]
-            )
+            offsets = reach * np.random.default_rng(0).uniform(-1, 1, centres.shape)
+            points = np.vstack([points, centres + offsets])
         polynomials = Polynomials.on(frame(points), degree, frame.extent, rounding)
         count = 0 if tabulated is None else tabulated.shape[1]
         drift = cls(frame, polynomials, tuple(functions), count, np.empty((0, 0)))

@@ -86,6 +86,5 @@ def embedded_metric(domain: Domain, anisotropy: object, columns: int, centre: Fl
     squares = matrix.T @ matrix
     if np.abs(squares - np.diag(np.diag(squares))).max() > 1e-12 * squares.max():
         raise ValueError("on a periodic domain the anisotropy must follow the axes: use azimuth 0 or 90.")
-    return np.diag(
-        np.repeat(np.sqrt(np.diag(squares)), [len(group) for group in domain.axis_groups(columns)])
-    )
+    sizes = [len(group) for group in domain.axis_groups(columns)]
+    return np.diag(np.repeat(np.sqrt(np.diag(squares)), sizes))

@@ -56,9 +56,8 @@ class Functionals:
         """At each point the derivative along one direction (n, d), or along two in turn."""
         count = len(points)
         axes = np.array(list(product(range(points.shape[1]), repeat=len(directions))))
-        weights = np.prod(
-            [direction[:, axis] for direction, axis in zip(directions, axes.T, strict=True)], axis=0
-        )
+        shares = [direction[:, axis] for direction, axis in zip(directions, axes.T, strict=True)]
+        weights = np.prod(shares, axis=0)
         axes = np.pad(-np.sort(-axes), [(0, 0), (0, 2 - len(directions))], constant_values=-1)
         owners = np.repeat(np.arange(count), len(axes))
         atoms = Atoms(points[owners], weights.ravel(), np.tile(axes, (count, 1)), owners)
@@ -70,15 +69,8 @@ class Functionals:
         if all(part.atoms is None for part in parts):
             return cls(locations)
         starts, atoms = np.cumsum([0, *map(len, parts)]), [part.all_atoms() for part in parts]
-        return cls(
-            locations,
-            Atoms(
-                np.concatenate([part.points for part in atoms]),
-                np.concatenate([part.weights for part in atoms]),
-                np.concatenate([part.axes for part in atoms]),
-                np.concatenate([part.owners + start for part, start in zip(atoms, starts, strict=False)]),
-            ),
-        )
+        rows = [(a.points, a.weights, a.axes, a.owners + i) for a, i in zip(atoms, starts, strict=False)]
+        return cls(locations, Atoms(*map(np.concatenate, zip(*rows, strict=True))))
 
     def __len__(self) -> int:
         return len(self.locations)
@@ -117,9 +109,8 @@ class Functionals:
         """Which have finite points and weights."""
         finite = finite_rows(self.locations)
         if self.atoms:
-            finite[self.atoms.owners[~(finite_rows(self.atoms.points) & np.isfinite(self.atoms.weights))]] = (
-                False
-            )
+            whole = finite_rows(self.atoms.points) & np.isfinite(self.atoms.weights)
+            finite[self.atoms.owners[~whole]] = False
         return finite
 
     def __getitem__(self, index: Ints | Bools | slice) -> "Functionals":

@@ -54,9 +54,8 @@ class Polynomials:
             done, width = basis.shape[1], block.shape[1]
             candidates = _raised(points / self.extent, block)
             for axis, other in zip(axes, lower, strict=True):  # the product rule
-                candidates[:, axis * width : (axis + 1) * width] += (
-                    other[:, done - width : done] / self.extent
-                )
+                own = slice(axis * width, (axis + 1) * width)
+                candidates[:, own] += other[:, done - width : done] / self.extent
             block = basis @ recurrence[:done] + candidates @ recurrence[done:]
             basis = np.hstack([basis, block])
         return basis

@@ -116,9 +116,8 @@ class Batch:
             return self, fields
         report = fields.groups[0].parts.report
         chosen = {"kernel": report.kernel, "degree": report.degree, "anisotropy": report.anisotropy}
-        if self.options.noise is None and (
-            self.options.smoothing is None or self.options.is_auto("smoothing")
-        ):
+        free = self.options.smoothing is None or self.options.is_auto("smoothing")
+        if self.options.noise is None and free:
             chosen["smoothing"] = report.smoothing
         return replace(self, options=replace(self.options, scale=None, **chosen)), fields
 

@@ -1,6 +1,5 @@
 """A source whose lines and faces are data all along, and not only at their vertices."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +8,7 @@ import numpy as np
 from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.setting import Placement
 from pvrbf.io.records import Samples
-from pvrbf.model.fields.named import Fields
-from pvrbf.model.meaning import Meaning
+from pvrbf.model.fields.named import Arrays, Fields, Meanings
 from pvrbf.model.observed.sets.cells import Block, Cells
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
@@ -38,12 +36,7 @@ class Sets:
         return cls(found.dataset, nodes, found.association, found.rows, tolerance)
 
     def fit(
-        self,
-        places: Floats,
-        tables: Mapping[str, Any],
-        meanings: Mapping[str, Meaning],
-        placement: Placement,
-        options: Options,
+        self, places: Floats, tables: Arrays, meanings: Meanings, placement: Placement, options: Options
     ) -> Fields:
         points = placement.located(self.nodes, placement.model)
         where: dict[str, Any] = {"points": points, "association": self.association, "rows": self.rows}
@@ -59,11 +52,8 @@ class Sets:
         held = np.zeros(len(cells.nodes) if self.association == "point" else cells.count, bool)
         held[slice(None) if self.rows is None else self.rows] = present
         cells = cells.within(None, mask.domain).keeping(finite_rows(cells.nodes))
-        blocks = (
-            cells.keeping(held).blocks
-            if self.association == "point"
-            else [block[held[block.owners]] for block in cells.blocks]
-        )
+        of_cells = (block[held[block.owners]] for block in cells.blocks)
+        blocks = cells.keeping(held).blocks if self.association == "point" else of_cells
         step = (mask.max_distance or np.inf) / _POINTS_PER_DISTANCE
         parts = [
             points for block in blocks if len(block) for points in _spread_over(cells, block, step, mask)

@@ -79,14 +79,8 @@ def interpolate(
     >>> bool(abs(fine["height"] - fine.points[:, 2]).max() < 1e-12)
     True
     """
-    request = Request(
-        Options.parse(model_options, list(signature(interpolate).parameters)),
-        error,
-        max_distance,
-        conserve,
-        transfinite,
-        follow_cells,
-    )
+    options = Options.parse(model_options, list(signature(interpolate).parameters))
+    request = Request(options, error, max_distance, conserve, transfinite, follow_cells)
     return interpolate_and_fits(
         target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data
     )[0]

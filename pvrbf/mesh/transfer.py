@@ -87,10 +87,8 @@ class Transfer(LinearOperator):
         self._target = mesh_of(target).copy()
         self._routes: dict[Association, Route] = {}
         if association is None:
-            held = [
-                not all(map(is_bookkeeping, each))
-                for each in (self._source.point_data, self._source.cell_data)
-            ]
+            tables = self._source.point_data, self._source.cell_data
+            held = [not all(map(is_bookkeeping, each)) for each in tables]
             association = "cell" if held == [False, True] else "point"
         if association not in ("point", "cell"):
             raise ValueError(f"association must be 'point' or 'cell', not {association!r}.")
@@ -150,17 +148,14 @@ class Transfer(LinearOperator):
             if not self._count(association):
                 raise ValueError(f"the source has no {association}s.")
             mesh = self._source.copy()
-            (mesh.cell_data if association == "cell" else mesh.point_data)[_MARK] = np.zeros(
-                self._count(association)
-            )
+            getattr(mesh, f"{association}_data")[_MARK] = np.zeros(self._count(association))
             (found,) = samples(mesh, _MARK)
             self._routes[association] = plan(found, self._target, self._request)
         return self._routes[association]
 
     def _on_array(self, values: Any) -> Any:
-        other: Association = (
-            "point" if self.association == "cell" or not cell_dimension(self._source) else "cell"
-        )
+        has_cells = self.association == "point" and cell_dimension(self._source)
+        other: Association = "cell" if has_cells else "point"
         fitting = [each for each in (self.association, other) if values.shape[:1] == (self._count(each),)]
         if not fitting:
             raise self._wrong_length(f"values of shape {values.shape}")
@@ -173,13 +168,7 @@ class Transfer(LinearOperator):
     def _leg(self, found: Samples) -> tuple[Samples, Route]:
         """The arrays of a dataset, with a row for each point of the route."""
         mesh = found.dataset
-        count = (
-            len(found.points)
-            if mesh is None
-            else mesh.n_cells
-            if found.association == "cell"
-            else mesh.n_points
-        )
+        count = len(found.points) if mesh is None else getattr(mesh, f"n_{found.association}s")
         if count != self._count(found.association):
             raise self._wrong_length(f"a dataset with {count:,} {found.association}s")
         route = self._route(found.association)

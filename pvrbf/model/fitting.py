@@ -122,9 +122,8 @@ def fit_sets(
             return fit_data(data, layout, options, least_degree, names)
         given, parts = sum(len(each.values) for each in rows), []
         for kept, columns in data.gap_patterns(names):
-            fit = transfinite_fit(
-                data.part(kept, columns), kept >= given, pieces, columns, options, least_degree
-            )
+            part = data.part(kept, columns)
+            fit = transfinite_fit(part, kept >= given, pieces, columns, options, least_degree)
             parts.append(Part(kept, columns, fit))
     return Parts(tuple(parts), layout, len(data), options)
 
@@ -144,9 +143,8 @@ def _integrated(rows: Sequence[Rows], sets: Sequence[SetValues], options: Option
     if len(parts) == len(rows):
         raise ValueError("the set has no lines, faces or volumes with values to integrate over.")
     data, layout = Data.of(parts, options)
-    return replace(
-        data, weights=np.concatenate(sizes) * (1 if data.weights is None else data.weights)
-    ), layout
+    weights = np.concatenate(sizes) * (1 if data.weights is None else data.weights)
+    return replace(data, weights=weights), layout
 
 
 def fit_part(data: Data, options: Options, least_degree: int = 0) -> Fit:

@@ -111,12 +111,9 @@ class Interpolant:
             array, shape = self._parts.as_points(points)
             numbers, drift = as_rows(values, shape, "values"), drift_rows(drift, shape)
             points = Values(array, numbers + 0j if self._parts.layout.is_complex else numbers)
-        name, own, given = (
-            ("smoothing", old.smoothing, smoothing) if old.noise is None else ("noise", old.noise, noise)
-        )
-        if (noise if old.noise is None else smoothing) is not None or (
-            old.noise is None and points.noise is not None
-        ):
+        name, other = ("smoothing", noise) if old.noise is None else ("noise", smoothing)
+        own, given = getattr(old, name), smoothing if old.noise is None else noise
+        if other is not None or (old.noise is None and points.noise is not None):
             raise ValueError(
                 f"this model's smoothing was set by {name}=; give the new points theirs in the same way."
             )

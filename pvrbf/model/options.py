@@ -28,6 +28,10 @@ _ELSEWHERE = {
 }
 
 
+def _option(default: Any, summary: str) -> Any:
+    return field(default=default, metadata={"help": summary})
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
     """The keyword arguments that `fit`, `recover`, `grid`, the filters and `Transfer` share.
@@ -73,33 +77,23 @@ class Options:
         Whether to show the progress of each long phase.
     """
 
-    kernel: Kernel | str | None = field(default=None, metadata={"help": "a kernel's name, or auto"})
-    scale: float | None = field(
-        default=None, metadata={"help": "the kernel's length, in the coordinates' units"}
+    kernel: Kernel | str | None = _option(None, "a kernel's name, or auto")
+    scale: float | None = _option(None, "the kernel's length, in the coordinates' units")
+    degree: int | None = _option(None, "the degree of the polynomial drift; -1 for none")
+    drift: Any = _option((), "more drift functions")
+    smoothing: ArrayLike | Literal["auto"] | None = _option(None, "λ in K + λI, or auto")
+    noise: ArrayLike | None = _option(None, "the observations' standard deviation")
+    domain: Domain | str | None = _option(None, "sphere, or euclidean")
+    anisotropy: Anisotropy | ArrayLike | Literal["auto"] | None = _option(
+        None, "ranges that vary by direction"
     )
-    degree: int | None = field(
-        default=None, metadata={"help": "the degree of the polynomial drift; -1 for none"}
-    )
-    drift: Any = field(default=(), metadata={"help": "more drift functions"})
-    smoothing: ArrayLike | Literal["auto"] | None = field(
-        default=None, metadata={"help": "λ in K + λI, or auto"}
-    )
-    noise: ArrayLike | None = field(default=None, metadata={"help": "the observations' standard deviation"})
-    domain: Domain | str | None = field(default=None, metadata={"help": "sphere, or euclidean"})
-    anisotropy: Anisotropy | ArrayLike | Literal["auto"] | None = field(
-        default=None, metadata={"help": "ranges that vary by direction"}
-    )
-    solver: str = field(default="auto", metadata={"help": ", ".join(SOLVERS)})
-    tol: float = field(default=1e-6, metadata={"help": "the largest misfit, as a share of the values' range"})
-    error_form: str = field(default="auto", metadata={"help": ", ".join(ERROR_FORMS)})
-    centres: ArrayLike | int | None = field(
-        default=None, metadata={"help": "how many centres a least-squares fit has"}
-    )
-    weights: ArrayLike | None = field(
-        default=None, metadata={"help": "the observations' weights in a least-squares fit"}
-    )
-    workers: int | None = field(default=None, metadata={"help": "the number of threads"})
-    progress_bar: bool = field(default=False, metadata={"help": "show progress"})
+    solver: str = _option("auto", ", ".join(SOLVERS))
+    tol: float = _option(1e-6, "the largest misfit, as a share of the values' range")
+    error_form: str = _option("auto", ", ".join(ERROR_FORMS))
+    centres: ArrayLike | int | None = _option(None, "how many centres a least-squares fit has")
+    weights: ArrayLike | None = _option(None, "the observations' weights in a least-squares fit")
+    workers: int | None = _option(None, "the number of threads")
+    progress_bar: bool = _option(False, "show progress")
 
     @classmethod
     def parse(cls, given: dict[str, Any], others: Sequence[str] = ()) -> Options:

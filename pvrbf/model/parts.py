@@ -17,7 +17,7 @@ from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
 from pvrbf.model.observed.observations import Observation
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Floats, Ints, finite_rows
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.progress import progress
 from pvrbf.runtime.threads import running, spans
@@ -144,14 +144,10 @@ class Parts:
         ):
             for chunk in chunks:
                 piece = asked[chunk] if len(chunks) > 1 else asked
-                usable = piece.finite() & (
-                    True if tabulated is None else np.isfinite(tabulated[chunk]).all(axis=1)
-                )
+                usable = piece.finite() & (tabulated is None or finite_rows(tabulated[chunk]))
                 rows = slice(None) if usable.all() else np.flatnonzero(usable)
-                query = Query(
-                    piece if usable.all() else piece[rows],
-                    None if tabulated is None else tabulated[chunk][rows],
-                )
+                arrays = None if tabulated is None else tabulated[chunk][rows]
+                query = Query(piece if usable.all() else piece[rows], arrays)
                 self.frame.domain.check_targets(query.asked.points)
                 for part in reversed(self.each if len(query) else ()):
                     columns = np.r_[part.columns, width : width + extra]

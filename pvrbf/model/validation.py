@@ -156,9 +156,8 @@ def _units(points: Floats, used: Ints, blocks: ArrayLike | None, groups: ArrayLi
             raise ValueError(
                 f"groups must have a label for each of the {len(points)} points, not shape {labels.shape}."
             )
-        keys = np.unique(
-            labels[used].astype(str) if labels.dtype == object else labels[used], return_inverse=True
-        )[1][:, None]
+        comparable = labels[used].astype(str) if labels.dtype == object else labels[used]
+        keys = np.unique(comparable, return_inverse=True)[1][:, None]
     elif blocks is not None:
         sizes = as_numbers(blocks, "blocks")
         if sizes.shape not in ((), points.shape[1:]) or not (sizes > 0).all():

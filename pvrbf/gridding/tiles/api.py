@@ -186,11 +186,8 @@ def _plan(
     ruler = Ruler.on(frame, places[placed], census.sample[LOT].to_numpy()[placed])
     space = Cell.around(places[placed], math.ceil(min(census.usable / size, census.positions / 100)))
     hull = replace(mask, max_distance=None).around(placement.located(columns.points(coarse), placement.grid))
-    return (
-        Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected()),
-        space,
-        fitted.fields.groups[0],
-    )
+    plan = Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected())
+    return plan, space, fitted.fields.groups[0]
 
 
 def _attrs(coarse: Report, options: Options, points: int, tiles: int) -> dict[str, Any]:

@@ -63,7 +63,5 @@ class KeptRoute(LinearRoute):
     def transposed(self, table: Floats) -> Floats:
         loads = self._spread(table[self.map.served], 0)
         direct = sum(correction.transposed(loads, self.valid()) for correction in self.corrections[::-1])
-        return (
-            scattered(self.map.transposed(loads[self.map.served]), self.map.used, len(self.points), 0)
-            + direct
-        )
+        back = self.map.transposed(loads[self.map.served])
+        return scattered(back, self.map.used, len(self.points), 0) + direct

@@ -62,13 +62,8 @@ class LinearMap:
         matrix: bool | None,
         everywhere: bool = False,
     ) -> None:
-        zeros = Rows(
-            Functionals(as_points(points)),
-            np.zeros((len(points), 1)),
-            Layout((), False),
-            None,
-            rounding_of(points),
-        )
+        observed = Functionals(as_points(points))
+        zeros = Rows(observed, np.zeros((len(points), 1)), Layout((), False), None, rounding_of(points))
         data, _ = Data.of([zeros], options)
         ((self.used, columns),) = data.gap_patterns()
         self.data, self.options = data.part(self.used, columns), options
@@ -94,9 +89,8 @@ class LinearMap:
 
     @property
     def report(self) -> Report:
-        return replace(
-            self.blank.report, dropped=self.dropped, details={"stored matrix": self.matrix is not None}
-        )
+        details = {"stored matrix": self.matrix is not None}
+        return replace(self.blank.report, dropped=self.dropped, details=details)
 
     def recover(self, values: Floats) -> Recovery:
         fit = Recovery.of(replace(self.data, values=values), self.options, self.scheme)
@@ -166,9 +160,8 @@ class LinearMap:
         goal = self.options.tol * self._contrast * np.where(sizes > 0, sizes, 1)
         potential = self.inward(loads, goal / 4)
         ranges = value_ranges(potential)
-        solution = solver.solve(
-            potential - solver.product(totals, goal / 4), np.maximum(goal, 1e-13 * ranges)
-        )
+        difference = potential - solver.product(totals, goal / 4)
+        solution = solver.solve(difference, np.maximum(goal, 1e-13 * ranges))
         residual = float(np.max(solution.misfit / np.maximum(ranges, goal / self.options.tol)))
         if not residual <= max(self.options.tol, WORST_MISFIT):
             raise SolveError(failure(residual, None))

@@ -132,7 +132,7 @@ class Route:
         return near(points, targets, self.domain, self.request.max_distance)
 
     def _fit(self, fields: Arrays) -> Fields:
-        return Fields.fit(self.points, fields, self.options, LEAST_DEGREE)
+        return Fields.fit(self.points, fields, self.options, LEAST_DEGREE, {})
 
     def choose(self, labels: NDArray[Any]) -> NDArray[Any]:
         """One of the labels (n, ...) for each target. Out of reach it is NaN, if the type has that."""

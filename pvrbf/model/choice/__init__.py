@@ -40,11 +40,8 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
         options.is_auto("smoothing") or (free_kernel and options.smoothing is None)
     )
     free_ratio = free_noise or (data.noise is not None and bool(data.noise.any()))
-    fixed = replace(
-        options,
-        kernel=None if free_kernel else options.kernel,
-        anisotropy=None if free_stretch else options.anisotropy,
-    )
+    fixed = replace(options, kernel=None) if free_kernel else options
+    fixed = replace(fixed, anisotropy=None) if free_stretch else fixed
     solver = solver_for(data, options)
     if free_kernel:
         listed = families(int(data.observed.orders.max()), solver, options)
@@ -97,13 +94,11 @@ def _plain(likelihood: Likelihood, options: Options, least_degree: int) -> Optio
     sample, lowest = likelihood.sample, max(1, least_degree)
 
     def explains(degree: int) -> bool:
-        if degree > 1 and 2 * math.comb(likelihood.space.frame.dimension + degree, degree) > min(
-            len(sample), 200
-        ):
+        count = math.comb(likelihood.space.frame.dimension + degree, degree)
+        if degree > 1 and 2 * count > min(len(sample), 200):
             return False
-        scheme = Scheme.on(
-            sample, replace(options, kernel=likelihood.space.kernel, scale=None, degree=degree)
-        )
+        trial = replace(options, kernel=likelihood.space.kernel, scale=None, degree=degree)
+        scheme = Scheme.on(sample, trial)
         values = scheme.merge(sample.values)
         return bool(np.all(np.abs(scheme.system.without_drift(values)) <= 1e-12 * np.abs(values).max(axis=0)))
 

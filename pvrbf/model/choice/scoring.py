@@ -49,10 +49,8 @@ def maximise(
     for _ in range(20 if len(point) else 0):
         nearby = [build(point + step) for step in DIFFERENCE * np.eye(len(point))]
         gradient, information = likelihood.slopes(score, nearby)
-        gradient, information = (
-            gradient + 2 * (point - mean) / spread**2,
-            information + np.diag(2 / spread**2),
-        )
+        gradient += 2 * (point - mean) / spread**2
+        information += np.diag(2 / spread**2)
         free = np.where(gradient > 0, point > low + 0.01, point < high - 0.01)
         for reach in (1, 0.3, 0.08):
             step = np.zeros(len(point))

@@ -124,9 +124,8 @@ class Search:
     @cached_property
     def _lengths(self) -> tuple[float, float, float]:
         """The spacing and the extent under the base stretch, and the factor that scaled its matrix."""
-        matrix, factor = (
-            self.stretches(self.base) if self.stretches and self.base is not None else (None, 1.0)
-        )
+        stretches, base = self.stretches, self.base
+        matrix, factor = stretches(base) if stretches and base is not None else (None, 1.0)
         return *self.likelihood.lengths(matrix), factor
 
     @property

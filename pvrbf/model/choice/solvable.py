@@ -54,11 +54,8 @@ class Steadying:
 
     def _within_reach(self, model: Model, likelihood: Likelihood, size: float) -> Model:
         options, frame = self.options, likelihood.space.frame
-        cubic_serves = (
-            options.solver != "sparse"
-            and options.degree not in (-1, 0)
-            and self.data.observed.orders.max() < 2
-        )
+        cubic_serves = options.solver != "sparse" and options.degree not in (-1, 0)
+        cubic_serves &= bool(self.data.observed.orders.max() < 2)
         for step in range(40):
             variances = likelihood.finest_variances(model)
             if np.median(variances) > _TYPICAL * size and (self.unit or variances.min() > _LEAST * size):

@@ -1,6 +1,6 @@
 """A function: kernels at centres, plus the drift."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.equations.space import Query, Space
@@ -29,18 +29,11 @@ class Expansion:
 
     def at(self, working: Functionals, drift: Floats) -> Floats:
         """The same for functionals that the space has located."""
-        tolerance = (
-            EVALUATION_SHARE
-            * self.tolerance
-            * (100 / self.space.frame.extent) ** int(working.orders.max(initial=0))
-        )
+        per_length = (100 / self.space.frame.extent) ** int(working.orders.max(initial=0))
+        tolerance = EVALUATION_SHARE * self.tolerance * per_length
         sums = KernelSum(self.space.working_kernel, self.centres, working)(self.coefficients, tolerance)
         return sums + drift @ self.drift_coefficients
 
     def select(self, columns: Ints) -> "Expansion":
-        return replace(
-            self,
-            coefficients=self.coefficients[:, columns],
-            drift_coefficients=self.drift_coefficients[:, columns],
-            tolerance=self.tolerance[columns],
-        )
+        kernels, drift = self.coefficients[:, columns], self.drift_coefficients[:, columns]
+        return Expansion(self.space, self.centres, kernels, drift, self.tolerance[columns])

@@ -61,9 +61,8 @@ class Space:
             kernel = Polyharmonic(exponent=max(4 - min(frame.own_dimension, 3), 2 * derivatives + 1))
         if options.scale is not None:
             kernel = kernel.with_scale(options.scale)
-        if kernel.completed(1.0, frame.own_dimension) == (
-            completed := kernel.completed(2.0, frame.own_dimension)
-        ):
+        completed = kernel.completed(2.0, frame.own_dimension)
+        if kernel.completed(1.0, frame.own_dimension) == completed:
             kernel = completed
         else:  # only now is the spacing worth finding
             spacing = domain.length(typical_spacing(frame(data.observed.locations), frame.own_dimension))
@@ -85,9 +84,8 @@ class Space:
         frame, domain = self.frame, self.frame.domain
         groups = domain.axis_groups(frame.columns)
         on_sphere = isinstance(domain, Sphere) and isotropic
-        working = kernel.placed(
-            Placement(frame.extent, frame.dimension, domain.chord, frame.restore, groups, on_sphere)
-        )
+        placement = Placement(frame.extent, frame.dimension, domain.chord, frame.restore, groups, on_sphere)
+        working = kernel.placed(placement)
         if frame.dimension > working.max_dimension:
             raise ValueError(
                 f"{kernel!r} is definite up to dimension {working.max_dimension:g}, and these points need "

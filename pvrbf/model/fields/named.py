@@ -23,6 +23,9 @@ from pvrbf.model.parts import Parts
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 
+Arrays = Mapping[str, ArrayLike]
+Meanings = Mapping[str, Meaning]
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -42,12 +45,7 @@ class Fields:
 
     @classmethod
     def fit(
-        cls,
-        points: ArrayLike,
-        fields: Mapping[str, ArrayLike],
-        options: Options,
-        least_degree: int = 0,
-        meanings: Mapping[str, Meaning] | None = None,
+        cls, points: ArrayLike, fields: Arrays, options: Options, least_degree: int, meanings: Meanings
     ) -> "Fields":
         """Fit arrays (n, ...) at points (n, d)."""
         observed, rounding = Functionals(as_points(points)), rounding_of(points)
@@ -56,17 +54,17 @@ class Fields:
             rows = Rows(observed, table, Layout(table.shape[1:], False), None, rounding)
             return fit_data(*Data.of([rows], options), options, least_degree, labels)
 
-        return cls._grouped(*encoded(fields, meanings or {}, observed.locations), options, model)
+        return cls._grouped(*encoded(fields, meanings, observed.locations), options, model)
 
     @classmethod
     def fit_on(
         cls,
         mesh: Any,
         places: Floats,
-        fields: Mapping[str, ArrayLike],
+        fields: Arrays,
         options: Options,
         least_degree: int = 0,
-        meanings: Mapping[str, Meaning] | None = None,
+        meanings: Meanings | None = None,
         *,
         tolerance: bool | float = True,
         points: ArrayLike | None = None,
@@ -93,9 +91,8 @@ class Fields:
             whole, own, sites = np.full((len(given), table.shape[1]), np.nan), cells, given
             whole[slice(None) if rows is None else rows] = table
             if association != "point":
-                sites = replace(
-                    cells, blocks=tuple(block[given[block.owners]] for block in cells.blocks)
-                ).used()
+                blocks = tuple(block[given[block.owners]] for block in cells.blocks)
+                sites = replace(cells, blocks=blocks).used()
                 own, whole = spread_to_nodes(cells, whole, " or ".join(map(repr, dict.fromkeys(labels))))
             values = given_on(own, whole, Layout(table.shape[1:], False), tolerance, sites)
             return fit_sets([], [values], options, least_degree, labels)
@@ -115,9 +112,8 @@ class Fields:
         for name, table in flat.items():
             if (present := np.isfinite(table)).any() or not len(table):
                 patterns = sorted({np.packbits(column).tobytes() for column in present.T})
-                alike.setdefault(
-                    name if options.depends_on_values or patterns[1:] else patterns[0], []
-                ).append(name)
+                apart = options.depends_on_values or patterns[1:]
+                alike.setdefault(name if apart else patterns[0], []).append(name)
         if not alike:
             raise ValueError(f"there is no finite value to fit in {', '.join(map(repr, flat))}.")
         for name in flat.keys() - {name for names in alike.values() for name in names}:
@@ -161,7 +157,6 @@ class Fields:
             estimates |= decoded(group.codings, targets, values, *errors)
         for name in self.layouts.keys() - estimates.keys():
             blank = np.full((len(values), *self.layouts[name].shape), np.nan)
-            estimates[name] = (
-                Estimate(blank, np.full(len(blank), np.nan), blank.copy()) if error else Estimate(blank)
-            )
+            errors = (np.full(len(blank), np.nan), blank.copy()) if error else ()
+            estimates[name] = Estimate(blank, *errors)
         return {name: estimates[name] for name in self.layouts}

@@ -36,9 +36,8 @@ def _conflicts(data: Data, scheme: Scheme, allowed: Floats) -> None:
         differ = (np.abs(scheme.deviations(data.values)) > allowed).any(axis=1)
         if differ.any():
             warn(
-                f"{len(np.unique(scheme.slots[differ])):,} positions are repeated with "
-                "different values; each "
-                "takes their mean. With smoothing or noise they are kept apart."
+                f"{len(np.unique(scheme.slots[differ])):,} positions are repeated with different values; "
+                "each takes their mean. With smoothing or noise they are kept apart."
             )
 
 
@@ -47,12 +46,10 @@ def _coarse_coordinates(data: Data, scheme: Scheme) -> None:
     if data.rounding > 1e-10 and not (isinstance(scheme.space.frame.domain, Sphere) and points.shape[1] == 3):
         step = data.rounding * np.abs(points[:, np.ptp(points, axis=0) > 0]).max(initial=0)
         # No spacing is looked for where even a line of that many points would be resolved.
-        if step * len(points) > 0.05 * scheme.space.frame.extent and step > 0.05 * (
-            spacing := scheme.spacing
-        ):
+        if step * len(points) > 0.05 * scheme.space.frame.extent and step > 0.05 * scheme.spacing:
             warn(
                 f"the float32 coordinates are rounded to about {step:.2g}, which is coarse for their spacing "
-                f"of {spacing:.2g}. Keep them in float64 from the start, or subtract an origin first."
+                f"of {scheme.spacing:.2g}. Keep them in float64 from the start, or subtract an origin first."
             )
 
 
@@ -62,9 +59,8 @@ def _spikes(fit: Recovery) -> None:
         spacing = fit.scheme.spacing
         if kernel.profile(spacing / 2) < 0.05 * kernel.profile(0.0):
             warn(
-                f"scale={fit.report.scale:g} is small for the points' spacing of about "
-                f"{spacing:.3g}: the fit is "
-                "spikes on a flat floor. Use a scale of a few spacings, or leave it out.",
+                f"scale={fit.report.scale:g} is small for the points' spacing of about {spacing:.3g}: the "
+                "fit is spikes on a flat floor. Use a scale of a few spacings, or leave it out.",
                 AccuracyWarning,
             )
 
@@ -72,14 +68,9 @@ def _spikes(fit: Recovery) -> None:
 def _overshoot(fit: Recovery) -> None:
     """Look between the points with the largest coefficients, and some others, and their neighbours."""
     system, expansion = fit.scheme.system, fit.expansion
-    if (
-        system.smoothing.any()
-        or not system.kernel.is_radial
-        or fit.space.drift.functions
-        or fit.data.tabulated is not None
-    ):
-        return
-    if fit.report.degree < 0:  # without a constant the fit sags towards zero, as was asked for
+    plain = system.kernel.is_radial and not fit.space.drift.functions and fit.data.tabulated is None
+    # Without a constant the fit sags towards zero, as was asked for.
+    if system.smoothing.any() or not plain or fit.report.degree < 0:
         return
     places, values = system.observed.locations, fit.data.values
     sizes = np.abs(expansion.coefficients / expansion.tolerance).max(axis=1)

@@ -1,6 +1,8 @@
 """The interface of a fitted set of columns that share their gaps."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Self
 
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.fits.report import Report
@@ -49,8 +51,8 @@ class Fit(ABC):
     def select(self, columns: Ints) -> "Fit":
         """The fit of some columns."""
 
-    def with_error_form(self, error_form: str) -> "Fit":
-        return self
+    def with_error_form(self, error_form: str) -> Self:
+        return replace(self, report=replace(self.report, error_form=error_form))  # type: ignore[type-var]
 
     def planned_for(self, targets: int) -> "Fit":
         """The fit with the form of errors that so many targets can afford."""

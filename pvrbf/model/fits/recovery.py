@@ -58,28 +58,11 @@ class Recovery(Fit):
         warn_of_misfit(residual, options.tol)
         space = scheme.space
         exact = solver.name == "dense" or (solver.name == "iterative" and len(values) <= DENSE_LIMIT)
-        error_form = "exact" if exact else "local"
-        report = Report(
-            solver=solver.name,
-            iterations=solution.iterations,
-            residual=residual,
-            points=len(values),
-            dimension=space.frame.own_dimension,
-            kernel=space.kernel,
-            degree=space.drift.polynomials.degree,
-            drift_size=len(space.drift),
-            error_form=error_form if options.error_form == "auto" else options.error_form,
-            options=reproducing(data, options, space),
-            merged=len(data) - len(values),
-            details=details or {},
-        )
-        expansion = Expansion(
-            space,
-            scheme.system.observed,
-            solution.coefficients,
-            solution.drift_coefficients,
-            options.tol * ranges,
-        )
+        facts = {"solver": solver.name, "iterations": solution.iterations, "residual": residual}
+        facts |= {"points": len(values), "merged": len(data) - len(values), "details": details or {}}
+        report = reported(data, options, space, "exact" if exact else "local", **facts)
+        terms = solution.coefficients, solution.drift_coefficients
+        expansion = Expansion(space, scheme.system.observed, *terms, options.tol * ranges)
         return cls(data, options, scheme, expansion, report)
 
     @property
@@ -91,9 +74,8 @@ class Recovery(Fit):
 
     def power(self, query: Query) -> Floats:
         self.space.check_smoothness(int(query.asked.orders.max(initial=0)))
-        return np.sqrt(
-            np.abs(self.scheme.variances(self.report.error_form).variance(*self.space.locate(query)))
-        )
+        variances = self.scheme.variances(self.report.error_form)
+        return np.sqrt(np.abs(variances.variance(*self.space.locate(query))))
 
     @cached_property
     def precision(self) -> Floats:
@@ -113,9 +95,8 @@ class Recovery(Fit):
         return np.abs(np.einsum("ij,ij->j", self.expansion.coefficients, values))
 
     def native_norm(self) -> Floats:
-        return np.sqrt(
-            np.maximum(self.energy() - self.scheme.system.smoothing @ self.expansion.coefficients**2, 0)
-        )
+        misfit = self.scheme.system.smoothing @ self.expansion.coefficients**2
+        return np.sqrt(np.maximum(self.energy() - misfit, 0))
 
     def loo_residuals(self) -> Floats:
         """Rippa's formula. A merged point is left out with all its repeats."""
@@ -125,17 +106,15 @@ class Recovery(Fit):
 
     def added(self, more: Data) -> "Recovery":
         data, space = self.data.extended(more), self.space
-        fresh = Space.on(
-            data, replace(self.options, kernel=space.kernel, scale=None, degree=self.report.degree)
-        )
+        same = replace(self.options, kernel=space.kernel, scale=None, degree=self.report.degree)
+        fresh = Space.on(data, same)
         if (fresh.frame.dimension, len(fresh.drift)) != (space.frame.dimension, len(space.drift)):
             # The new points open a new dimension, in which a default kernel may be another.
             return Recovery.of(data, self.options, Scheme.on(data, self.options), self.report.details)
         scheme, start, known = Scheme.within(space, data), None, len(self.scheme.system)
         if np.array_equal(scheme.slots[: len(self.data)], self.scheme.slots):
-            if self.report.solver == "dense" and (
-                self.options.solver == "dense" or len(data) <= 2 * DENSE_LIMIT
-            ):
+            stays_dense = self.options.solver == "dense" or len(data) <= 2 * DENSE_LIMIT
+            if self.report.solver == "dense" and stays_dense:
                 scheme.continue_from(self.scheme)
                 grown = Recovery.of(data, replace(self.options, solver="dense"), scheme, self.report.details)
                 return replace(grown, options=self.options)
@@ -146,9 +125,6 @@ class Recovery(Fit):
         data = replace(self.data, values=self.data.values[:, columns])
         return replace(self, data=data, expansion=self.expansion.select(columns))
 
-    def with_error_form(self, error_form: str) -> "Recovery":
-        return replace(self, report=replace(self.report, error_form=error_form))
-
     def planned_for(self, targets: int) -> "Recovery":
         dear = self.options.error_form == "auto" and targets * len(self.scheme.system) ** 2 > _EXACT_WORK
         return self.with_error_form("local") if dear and self.space.working_kernel.is_radial else self
@@ -156,13 +132,21 @@ class Recovery(Fit):
 
 def reproducing(data: Data, options: Options, space: Space) -> dict[str, Any]:
     """The options that give this fit again."""
-    given = {"kernel": space.kernel, "degree": space.drift.polynomials.degree}
+    given: dict[str, Any] = {"kernel": space.kernel, "degree": space.drift.polynomials.degree}
     if data.smoothing.any():
         given["smoothing"] = data.smoothing.copy() if np.ptp(data.smoothing) else float(data.smoothing[0])
     given |= {
         name: value for name in ("domain", "anisotropy") if (value := getattr(options, name)) is not None
     }
     return given | ({"drift": options.drift} if options.drift else {})
+
+
+def reported(data: Data, options: Options, space: Space, error_form: str, **facts: Any) -> Report:
+    """The report of any kind of fit. `error_form` is its default, and `given` more options that repeat it."""
+    given = reproducing(data, options, space) | facts.pop("given", {})
+    facts |= {"dimension": space.frame.own_dimension, "drift_size": len(space.drift), "options": given}
+    error_form = error_form if options.error_form == "auto" else options.error_form
+    return Report(kernel=given["kernel"], degree=given["degree"], error_form=error_form, **facts)
 
 
 def _working_scale(data: Data, options: Options, scheme: Scheme, solver: str) -> float | None:

@@ -53,11 +53,8 @@ class Report:
         return self.options.get("anisotropy")
 
     def _lines(self) -> dict[str, str]:
-        counts = [
-            f"{count:,} {name}"
-            for name, count in (("merged", self.merged), ("dropped", self.dropped))
-            if count
-        ]
+        lost = {"merged": self.merged, "dropped": self.dropped}
+        counts = [f"{count:,} {name}" for name, count in lost.items() if count]
         steps = f", {self.iterations} iteration{'s' * (self.iterations != 1)}" if self.iterations else ""
         rest = {name: value for name, value in self.options.items() if name not in ("kernel", "degree")}
         return {

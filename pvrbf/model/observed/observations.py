@@ -43,11 +43,11 @@ class Observation(ABC):
         if self.values is None:
             raise ValueError(f"{type(self).__name__} needs values to be fitted.")
         layout, table = Layout.flatten(self._listed(self.values), len(functionals))
-        noise = (
-            None if self.noise is None else per_point(self.noise, len(functionals) // self.per_point, "noise")
-        )
-        noise = None if noise is None else np.repeat(noise, self.per_point)
+        noise = self._noise(len(functionals) // self.per_point, self.per_point)
         return Rows(functionals, table, layout, noise, rounding_of(getattr(self, "points", 0.0)))
+
+    def _noise(self, points: int, each: int) -> Floats | None:
+        return None if self.noise is None else np.repeat(per_point(self.noise, points, "noise"), each)
 
     @property
     def per_point(self) -> int:
@@ -160,13 +160,9 @@ class Normals(Observation):
         usable = finite_rows(normals) & normals.any(axis=1)
         tangents = np.linalg.svd(np.where(usable[:, None], normals, 1)[:, None])[2][:, 1:]
         tangents[~usable] = np.nan
-        return Functionals.derivatives(
-            np.repeat(points, dimension - 1, axis=0), tangents.reshape(-1, dimension)
-        )
+        places = np.repeat(points, dimension - 1, axis=0)
+        return Functionals.derivatives(places, tangents.reshape(-1, dimension))
 
     def rows(self) -> Rows:
         functionals, (count, dimension) = self.functionals(), as_points(self.points).shape
-        noise = (
-            None if self.noise is None else np.repeat(per_point(self.noise, count, "noise"), dimension - 1)
-        )
-        return Rows(functionals, np.zeros((len(functionals), 1)), None, noise)
+        return Rows(functionals, np.zeros((len(functionals), 1)), None, self._noise(count, dimension - 1))

@@ -69,18 +69,14 @@ class Data:
     def __len__(self) -> int:
         return len(self.observed)
 
+    def _arrays(self) -> dict[str, Any]:
+        return {name: array for name in _PER_ROW if (array := getattr(self, name)) is not None}
+
     def __getitem__(self, rows: Ints | Bools | slice) -> "Data":
-        arrays: dict[str, Any] = {
-            name: array[rows] for name in _PER_ROW if (array := getattr(self, name)) is not None
-        }
-        return replace(self, observed=self.observed[rows], **arrays)
+        return replace(self, observed=self.observed[rows], **{k: a[rows] for k, a in self._arrays().items()})
 
     def joined(self, other: "Data") -> "Data":
-        arrays: dict[str, Any] = {
-            name: np.concatenate([array, getattr(other, name)])
-            for name in _PER_ROW
-            if (array := getattr(self, name)) is not None
-        }
+        arrays: Any = {name: np.concatenate([a, getattr(other, name)]) for name, a in self._arrays().items()}
         return replace(self, observed=Functionals.concatenate([self.observed, other.observed]), **arrays)
 
     def extended(self, more: "Data") -> "Data":
@@ -123,15 +119,11 @@ class Data:
         if not (present.any() or allow_empty):
             raise ValueError("there are no points with finite coordinates and values to fit.")
         if gaps.any():
-            where = (
-                f" in {', '.join(map(repr, dict.fromkeys(np.array(names)[gaps.any(axis=0)].tolist())))}"
-                if names
-                else ""
-            )
+            listed = dict.fromkeys(np.array(names)[gaps.any(axis=0)].tolist() if names else ())
+            where = f" in {', '.join(map(repr, listed))}" if listed else ""
             warn(
-                f"{np.count_nonzero(gaps.any(axis=1)):,} of {len(self):,} points have NaN, "
-                "infinite or masked "
-                f"values{where}; each is left out of those fields only."
+                f"{np.count_nonzero(gaps.any(axis=1)):,} of {len(self):,} points have NaN, infinite or "
+                f"masked values{where}; each is left out of those fields only."
             )
         patterns: dict[bytes, list[int]] = {}
         for column in np.flatnonzero(present.any(axis=0) | allow_empty):

@@ -51,10 +51,8 @@ class Writer:
             return value
         if kind := self._kinds.get(type(value)):
             members = {
-                name: self.write(
-                    (attrgetter(get) if isinstance(get, str) else get)(value), f"{kind.name} {name}"
-                )
-                for name, get in kind.members.items()
+                name: self.write((attrgetter(g) if isinstance(g, str) else g)(value), f"{kind.name} {name}")
+                for name, g in kind.members.items()
             }
             return {"kind": kind.name} | members
         if isinstance(value, list | tuple):

@@ -58,23 +58,16 @@ def _expansion(
 
 
 def _recovery(
-    kind: type[Recovery],
-    data: Data,
-    options: Options,
-    space: Space,
-    coefficients: Floats,
-    factors: Floats,
-    drift_coefficients: Floats,
-    tolerance: Floats,
-    report: Report,
+    kind: type[Recovery], data: Data, space: Space, coefficients: Floats, factors: Floats, **rest: Any
 ) -> Recovery:
     """The file has a coefficient and a factor for each observation, however we merge and scale them."""
     check_shape("coefficients", coefficients, *data.values.shape)
     scheme = Scheme.within(space, data)
     merged = np.zeros((len(scheme.system), data.values.shape[1]))
     np.add.at(merged, scheme.slots, coefficients * (factors / scheme.units)[:, None])
-    expansion = _expansion(space, scheme.system.observed, merged, drift_coefficients, tolerance)
-    return kind(data, options, scheme, expansion, report)
+    terms = merged, rest["drift_coefficients"], rest["tolerance"]
+    expansion = _expansion(space, scheme.system.observed, *terms)
+    return kind(data, rest["options"], scheme, expansion, rest["report"])
 
 
 def _observations_coefficients(fit: Recovery) -> Floats:

@@ -18,7 +18,7 @@ from pvrbf.model.equations.solving import value_ranges
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.fits.approximation.normal_equations import NormalEquations, as_expansion
 from pvrbf.model.fits.interface import Fit
-from pvrbf.model.fits.recovery import reproducing
+from pvrbf.model.fits.recovery import reported
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.arrays import as_points
 from pvrbf.model.observed.table import Data
@@ -78,30 +78,18 @@ class LeastSquares(Fit):
             )
         solved = scaling[:, None] * factor.backward(factor.forward(scaling[:, None] * sums[:, size:]))
         expansion = as_expansion(normal.centres, trend + solved[:q], solved[q:], options.tol * ranges)
-        residuals = (data.values - expansion(Query(data.observed, data.tabulated))) * normal.observed.units[
-            :, None
-        ]
+        residuals = data.values - expansion(Query(data.observed, data.tabulated))
+        residuals *= normal.observed.units[:, None]
         weights = normal.weights / normal.weights.sum()
-        given: dict[str, Any] = (
-            {"centres": centres.observed.locations} if data.tabulated is None else {"centres": size}
-        )
+        given: dict[str, Any] = {"centres": centres.observed.locations if data.tabulated is None else size}
         if (asked := options.weights) is not None:
             given["weights"] = np.array(data.weights if callable(asked) else asked, float)
         affordable = "exact" if len(data) <= DENSE_LIMIT else "local"
-        report = Report(
-            solver="least squares",
-            iterations=0,
-            residual=float(np.max(np.abs(residuals[weights > 0]) / ranges)),
-            points=len(data),
-            dimension=space.frame.own_dimension,
-            kernel=space.kernel,
-            degree=space.drift.polynomials.degree,
-            drift_size=q,
-            error_form=affordable if options.error_form == "auto" else options.error_form,
-            options=reproducing(data, options, space) | given,
-            details=details
-            | {"centre_count": size, "rms_residual": float(np.max(np.sqrt(weights @ residuals**2) / ranges))},
-        )
+        rms = float(np.max(np.sqrt(weights @ residuals**2) / ranges))
+        facts = {"solver": "least squares", "iterations": 0, "points": len(data), "given": given}
+        facts["residual"] = float(np.max(np.abs(residuals[weights > 0]) / ranges))
+        facts["details"] = details | {"centre_count": size, "rms_residual": rms}
+        report = reported(data, options, space, affordable, **facts)
         fit = cls(data, options, centres, expansion, np.linalg.norm(solved[q:], axis=0), report)
         vars(fit)["_normal"] = normal
         return fit
@@ -162,13 +150,9 @@ class LeastSquares(Fit):
         data = replace(self.data, values=self.data.values[:, columns])
         return replace(self, data=data, expansion=self.expansion.select(columns), norms=self.norms[columns])
 
-    def with_error_form(self, error_form: str) -> "LeastSquares":
-        return replace(self, report=replace(self.report, error_form=error_form))
-
     def planned_for(self, targets: int) -> "LeastSquares":
-        dear = (
-            self.options.error_form == "auto" and targets * len(self.data) * len(self.centres) > _EXACT_WORK
-        )
+        work = targets * len(self.data) * len(self.centres)
+        dear = self.options.error_form == "auto" and work > _EXACT_WORK
         return self.with_error_form("local") if dear and self.report.error_form == "exact" else self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -207,10 +191,8 @@ def _centres(data: Data, space: Space, wanted: Any) -> Data:
             rows = rows[
                 RankedPoints.of(working.locations[rows], unisolvent(drift[rows])).order[: int(wanted)]
             ]
-        points, tabulated = (
-            data.observed.locations[rows],
-            None if data.tabulated is None else data.tabulated[rows],
-        )
+        points = data.observed.locations[rows]
+        tabulated = None if data.tabulated is None else data.tabulated[rows]
     else:
         if not np.ndim(wanted):
             raise TypeError(f"centres must be points, or a whole number of them; not {wanted!r}.")
@@ -222,9 +204,8 @@ def _centres(data: Data, space: Space, wanted: Any) -> Data:
         space.frame.domain.check_targets(points)
     if not len(points):
         raise ValueError("there are no centres: none were given, or every weight is zero.")
-    centres = Data(
-        Functionals(points), np.zeros((len(points), 0)), np.zeros(len(points)), tabulated=tabulated
-    )
+    zeros = np.zeros(len(points))
+    centres = Data(Functionals(points), zeros[:, None][:, :0], zeros, tabulated=tabulated)
     scheme = Scheme.within(space, centres)
     if q and np.linalg.matrix_rank(scheme.system.drift, 1e-9) < q:
         raise ValueError(

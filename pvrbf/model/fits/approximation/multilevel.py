@@ -6,7 +6,7 @@ a compact support in proportion to its spacing, so every system is sparse and ab
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.approximation.levels import nested_subsets, shrinking_kernels
 from pvrbf.model.fits.interface import Fit
-from pvrbf.model.fits.recovery import Recovery, reproducing
+from pvrbf.model.fits.recovery import Recovery, reported
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -87,23 +87,12 @@ class Multilevel(Fit):
             )
         warn_of_misfit(residual, options.tol)
         kernel = space.kernel if has_trend else levels[-1].space.kernel
-        report = Report(
-            solver="multilevel",
-            iterations=iterations,
-            residual=residual,
-            points=len(system),
-            dimension=space.frame.own_dimension,
-            kernel=kernel,
-            degree=space.drift.polynomials.degree,
-            drift_size=len(space.drift),
-            error_form="local" if options.error_form == "auto" else options.error_form,
-            options=reproducing(data, options, space) | {"kernel": kernel, "solver": "multilevel"},
-            merged=len(data) - len(system),
-            details={
-                "level_points": [len(level.centres) for level in levels],
-                "level_scales": [float(level.space.kernel.support) for level in levels],
-            },
-        )
+        details: dict[str, Any] = {"level_points": [len(level.centres) for level in levels]}
+        details["level_scales"] = [float(level.space.kernel.support) for level in levels]
+        facts = {"solver": "multilevel", "iterations": iterations, "residual": residual, "details": details}
+        facts |= {"points": len(system), "merged": len(data) - len(system)}
+        given_again = {"kernel": kernel, "solver": "multilevel"}
+        report = reported(data, options, space, "local", given=given_again, **facts)
         return cls(data, options, tuple(levels), report)
 
     @property
@@ -152,12 +141,7 @@ class Multilevel(Fit):
 
     def select(self, columns: Ints) -> "Multilevel":
         data = replace(self.data, values=self.data.values[:, columns])
-        return Multilevel(
-            data, self.options, tuple(level.select(columns) for level in self.levels), self.report
-        )
-
-    def with_error_form(self, error_form: str) -> "Multilevel":
-        return replace(self, report=replace(self.report, error_form=error_form))
+        return replace(self, data=data, levels=tuple(level.select(columns) for level in self.levels))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_single"}
@@ -168,12 +152,10 @@ def _not_offered(what: str) -> ValueError:
 
 
 def _refuse_what_does_not_apply(data: Data, options: Options) -> None:
+    noisy = data.smoothing.any() or data.noise is not None or options.is_auto("smoothing")
     for given, what in (
         (data.observed.atoms is not None, "derivatives or averages as observations"),
-        (
-            data.smoothing.any() or data.noise is not None or options.is_auto("smoothing"),
-            "smoothing or noise",
-        ),
+        (noisy, "smoothing or noise"),
         (options.is_auto("anisotropy"), "anisotropy='auto'"),
         (options.centres is not None, "centres="),
     ):

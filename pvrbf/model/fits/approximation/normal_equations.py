@@ -111,10 +111,8 @@ class NormalEquations:
         system, dense = self.observed.system, self.centres.dense
 
         def largest(rows: Ints) -> float:
-            rest, roots = (
-                Conditioned.on(dense, system.observed[rows], system.drift[rows]),
-                np.sqrt(self.weights[rows]),
-            )
+            rest = Conditioned.on(dense, system.observed[rows], system.drift[rows])
+            roots = np.sqrt(self.weights[rows])
             weighted = rest.covariance(rest) * roots * roots[:, None]
             return max(0.0, eigvalsh(weighted, subset_by_index=[len(rows) - 1] * 2)[0])
 
@@ -144,11 +142,8 @@ class NormalEquations:
         def add(span: slice, out: Floats) -> None:
             out += process[:, span] @ (rests[span].covariance(rests) @ process.T)
 
-        return (
-            rests,
-            process,
-            accumulate(add, spans(len(system), 256), (self.size, self.size), "Power function"),
-        )
+        total = accumulate(add, spans(len(system), 256), (self.size, self.size), "Power function")
+        return rests, process, total
 
     def exact_variance(self, asked: Functionals, drift: Floats) -> Floats:
         """P² = R(x, x) - 2 uᵀ R(X, x) + uᵀ R(X, X) u, for the weights u that the fit gives the data."""

@@ -131,9 +131,8 @@ class Pieces:
         edges = self.corners[:, 1:] - self.corners[:, :1]
         parameters = self.corners[:, :1] + rule @ edges
         points, values = self.of.at(self.block, parameters)
-        weights = (
-            weights * np.abs(np.linalg.det(edges))[:, None] * self.of.cells.density(self.block, parameters)
-        )
+        sizes = np.abs(np.linalg.det(edges))[:, None]
+        weights = weights * sizes * self.of.cells.density(self.block, parameters)
         return points.reshape(weights.size, -1), values.reshape(weights.size, -1), weights.ravel()
 
 
