@@ -15,8 +15,8 @@ Coords = Sequence[str | int] | str | None
 Attributes = Mapping[str, Mapping[str, Any]]
 
 _ROLES = {
-    "lon": r"lon|long|lng|longitude|longitud|longitudine|laenge|langengrad|xlong|xlon",
-    "lat": r"lat|latitude|latitud|latitudine|breite|breitengrad|xlat",
+    "lon": r"lon|long|lng|longitude|longitud|longitudine|laenge|langengrad|xlong|xlon|declongva",
+    "lat": r"lat|latitude|latitud|latitudine|breite|breitengrad|xlat|declatva",
     "easting": r"eastings?|east|utme|rechtswert|este",
     "northing": r"northings?|north|utmn|hochwert|norte",
     "x": r"x|points0",  # ParaView writes Points:0
@@ -27,6 +27,7 @@ _ROLES = {
 _QUALIFIER = (
     r"(?:coord(?:inate|enada)?s?|koord(?:inate)?|loc(?:ation)?|pos(?:ition)?|points?|collar|cent(?:er|re|roid)"
     r"|utm|mga|gps|gk|rd|wgs|nad|etrs|map|grid|proj(?:ected)?|geo|nav|rho|site|station|decimal|dec|dd"
+    r"|activity|monitoring|measure"
     r"|deg(?:rees?)?|in|k?m|met(?:er|re)s?|ft|feet|\d\d+)*"
 )
 _DEGREES = {"lon": r"(?:e|east)?", "lat": r"(?:n|north)?"}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvrbf.io.axes import Coords, choose_axes, on_the_globe, stack_axes
+from pvrbf.io.geometries import from_geometries, geometry_column
 from pvrbf.io.limits import as_limits
 from pvrbf.io.records import Field, Samples
 
@@ -17,6 +18,8 @@ def table_samples(table: "pd.DataFrame", coords: Coords) -> Samples:
     """A row is a point. `table.attrs` may give the "crs", and the "units" of each column."""
     if any(name is not None and name not in table.columns for name in table.index.names):
         table = table.reset_index([n for n in table.index.names if n is not None and n not in table.columns])
+    if table.columns.is_unique and (column := geometry_column(table, coords)) is not None:
+        table, coords, _ = from_geometries(table, column, coords)
     names = [str(name) for name in table.columns]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"the table has several columns called {', '.join(repeated)}: rename them.")

@@ -26,6 +26,8 @@ class Format:
 
 _TEXT_OPTIONS = ("delimiter", "decimal", "encoding")
 _TEXT = Format("text", "delimited.read_text", ".csv .tsv .txt .dat .xyz .pwn", options=_TEXT_OPTIONS)
+_LAYER_OPTIONS = ("layer", "encoding")
+_UNKNOWN = Format("", "unknown.read_unknown", options=(*_TEXT_OPTIONS, "layer"))
 _PYVISTA = Format("mesh", "through_vtk.read_with_pyvista")
 FORMATS = (
     _TEXT,
@@ -38,9 +40,17 @@ FORMATS = (
     Format("GMT grid", "grids.read_netcdf", ".grd"),
     Format("Surfer grid", "grids.read_surfer", signature=rb"DSAA\s"),
     Format("Esri grid", "grids.read_esri", signature=rb"(?i)\s*ncols\s+\d+\s+nrows\s"),
+    Format("JSON", "json_tables.read_json", ".json .jsonl .ndjson", options=_LAYER_OPTIONS),
+    Format("map layer", "features.read_geojson", ".geojson .geojsonl .topojson", options=_LAYER_OPTIONS),
     Format(
-        "map layer", "features.read_features", ".geojson .json .shp .gpkg .fgb", options=("layer", "encoding")
+        "map layer",
+        "features.read_features",
+        ".shp .gpkg .fgb .gpx .kml .kmz .gml .gdb .mif .dxf .dgn .sqlite",
+        rb"(?i)!table\s+!version",  # MapInfo's .tab, whose suffix tables of text have too
+        _LAYER_OPTIONS,
     ),
+    Format("PCD", "scanners.read_pcd", ".pcd", rb"# \.PCD v"),
+    Format("E57", "scanners.read_e57", ".e57", rb"ASTM-E57"),
     Format("lidar", "lidar.read_las", ".las .laz", rb"LASF", options=("classes",)),
     Format("PLY", "ply.read_ply", ".ply"),
     Format("STL", "through_vtk.read_stl", ".stl"),
@@ -57,6 +67,12 @@ _FOREIGN = {
     **dict.fromkeys(
         (".shx", ".dbf", ".prj", ".cpg"), "it is a part of a shapefile: read the .shp beside it."
     ),
+}
+_FOREIGN_STARTS = {
+    rb"(?i)\s*<(!doctype html|html)": "a web page",
+    rb"%PDF-": "a PDF document",
+    rb"(GRIB|BUFR)[\0\xff]": "GRIB or BUFR",
+    rb"(?i)(#.*\n|\s)*~V(ersion|\s)": "a well log",
 }
 
 
@@ -95,7 +111,8 @@ def _read(path: Path, options: ReadOptions) -> Loaded:
                 raise ValueError(f"{option}= does not apply to this kind of file ({kind.name}).")
         module, function = kind.reader.split(".")
         loaded: Loaded = getattr(import_module(f"{__name__}.{module}"), function)(plain, options)
-    loaded.notes.insert(0, kind.name if plain == path else f"compressed {kind.name}")
+    name = kind.name or loaded.notes.pop(0)
+    loaded.notes.insert(0, name if plain == path else f"compressed {name}")
     return loaded
 
 
@@ -108,6 +125,9 @@ def _format_of(path: Path) -> Format:
             raise ValueError("it is empty.")
         if signed := [kind for kind in FORMATS if kind.signature and re.match(kind.signature, start)]:
             return signed[0]
+        for signature, what in _FOREIGN_STARTS.items():
+            if re.match(signature, start):
+                raise ValueError(f"it is {what}, a kind of file that pvrbf does not read.")
     if named := [kind for kind in FORMATS if suffix in kind.suffixes.split()]:
         return named[0]
     from pvrbf.io.readers.through_vtk import pyvista_reads
@@ -116,7 +136,7 @@ def _format_of(path: Path) -> Format:
         return _PYVISTA
     if path.is_dir():
         raise ValueError("it is a folder.")
-    return _TEXT
+    return _UNKNOWN
 
 
 def _set_crs(loaded: Loaded, options: ReadOptions) -> None:

@@ -1,21 +1,17 @@
 """From a table's raw cells to named columns of numbers and labels."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvrbf.io.axes import choose_axes, role_of
 from pvrbf.io.formulas import unguarded
+from pvrbf.io.geometries import geometry_column, is_geometry
+from pvrbf.io.readers.cells import clean, convert
 from pvrbf.io.readers.layout import Layout
 from pvrbf.io.readers.numbers import (
-    MISSING,
-    ambiguous_mark,
-    decimal_mark,
-    parse_angle,
     parse_number,
     split_limit,
 )
@@ -23,39 +19,58 @@ from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import CENSORED
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|min(imum)?|max(imum)?|count):?", re.I)
-_WITH_UNIT = re.compile(r"(.*\d)( [^\W\d][^\s\d]*[23]?| ?[%‰]| ?°[CF]?)")
+#: For cells that come from no text, whose numbers have decimal points.
+_TYPED = Layout(",", 0, 0, ".", [])
 
 
 def tidy(loaded: Loaded, layout: Layout, options: ReadOptions, suffix: str) -> None:
     """Name and convert the columns of `loaded.content`, whose index counts the file's lines."""
     table = _data_rows(loaded, layout)
     headings = layout.names or [""] * layout.width
-    names = _distinct([unguarded(_clean(heading)) or f"column_{i}" for i, heading in enumerate(headings)])
+    names = _distinct([unguarded(clean(heading)) or f"column_{i}" for i, heading in enumerate(headings)])
     units = {name: unit for name, unit in zip(names, layout.units, strict=False) if unit}
-    columns, limits = {}, {}
-    for name, heading, (_, cells) in zip(names, headings, table.items(), strict=True):
-        is_index = name == "column_0" and layout.names and _counts(cells)  # as pandas and R write it
-        if heading or (cells.notna().any() and not is_index) or (layout.names is None and layout.width > 4):
-            columns[name], sides = _convert(name, cells, layout, options, loaded)
-            if sides is not None:
-                limits[name] = sides
-    loaded.content = pd.DataFrame(columns, table.index, copy=False)
-    loaded.content.attrs["units"] = units
-    loaded.coords = options.coords
-    if layout.names is None:
+    kept = {
+        name: cells
+        for name, heading, (_, cells) in zip(names, headings, table.items(), strict=True)
+        if heading
+        or (layout.names is None and layout.width > 4)
+        # pandas and R write the rows' numbers without a heading.
+        or (cells.notna().any() and not (name == "column_0" and layout.names and _counts(cells)))
+    }
+    table = _with_stations_repeated(pd.DataFrame(kept, table.index, copy=False))
+    table.attrs["units"] = units
+    loaded.content, loaded.coords = converted(table, options, loaded, layout), options.coords
+    if layout.names is None and geometry_column(loaded.content, loaded.coords) is None:
         _name_by_position(loaded, suffix)
-    renamed = dict(zip(columns, loaded.content, strict=True))
-    for name, sides in limits.items():
-        marks = renamed[name] + CENSORED
-        loaded.content = loaded.content.rename(columns={marks: f"{marks}_2"}).assign(**{marks: sides})
+
+
+def converted(
+    table: pd.DataFrame, options: ReadOptions, loaded: Loaded, layout: Layout = _TYPED
+) -> pd.DataFrame:
+    """Named columns of cells as numbers and labels, and then the sides of their limits."""
+    columns, limits = {}, {}
+    for name, cells in table.items():
+        columns[name], sides = convert(name, cells, layout, options, loaded)
+        limits |= {} if sides is None else {name + CENSORED: sides}
+    columns = {f"{name}_2" if name in limits else name: values for name, values in columns.items()}
+    result = pd.DataFrame(columns | limits, table.index, copy=False)
+    result.attrs = table.attrs
+    return result
+
+
+def _with_stations_repeated(table: pd.DataFrame) -> pd.DataFrame:
+    """Ocean Data View gives a station's name, time and place on the first of its rows only."""
+    placed = [i for i, name in enumerate(table) if role_of(name) in ("lon", "lat")]
+    if list(table)[:2] != ["Cruise", "Station"] or not placed:
+        return table
+    station = table.columns[: placed[-1] + 1]
+    follows = table[station].isna().all(axis=1).to_numpy()
+    first = np.maximum.accumulate(np.where(follows, 0, np.arange(len(table))))
+    return table.assign(**{name: table[name].to_numpy()[first] for name in station})
 
 
 def _counts(cells: pd.Series) -> bool:
     return cells.dtype.kind in "if" and bool((cells % 1 == 0).all() and (cells.diff() == 1).mean() > 0.4)
-
-
-def _clean(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
@@ -93,73 +108,10 @@ def _data_rows(loaded: Loaded, layout: Layout) -> pd.DataFrame:
             loaded.doubts.append(
                 (None, f"line {table.index[row]} is a summary ({cells[0]}) and is left out.")
             )
-        elif any(parse_number(split_limit(cell)[1]) is not None for cell in cells):
+        elif any(parse_number(split_limit(cell)[1]) is not None or is_geometry(cell) for cell in cells):
             break
         keep[row] = False
     return table if keep.all() else table[keep]
-
-
-def _convert(
-    name: str, cells: pd.Series, layout: Layout, options: ReadOptions, loaded: Loaded
-) -> tuple[Any, Any]:
-    """Floats if the cells are numbers but for a few words, or else labels; and the sides of any limits."""
-    if cells.dtype.kind in "iufb":
-        return cells.to_numpy(bool if cells.dtype.kind == "b" else float), None
-    raw = cells.to_numpy(object)
-    # pandas reads in chunks, and has made floats of those that held only numbers.
-    is_text = np.fromiter((type(cell) not in (float, int) for cell in raw), bool, len(raw))
-    codes, distinct = pd.factorize(raw[is_text])
-    absent = MISSING.union(map(str, options.markers(name)))
-    words = ["" if (word := _clean(str(cell))) in absent else word for cell in distinct]
-    values = np.where(is_text, np.nan, raw).astype(float)
-    limits = [split_limit(word) for word in words]
-    parsed = _numbers(name, [bare for _, bare in limits], layout, options, loaded)
-    values[is_text] = parsed[codes]
-    sides = np.zeros(len(raw), np.int8)
-    sides[is_text] = np.where(np.isnan(parsed), 0, [side for side, _ in limits])[codes]
-    unread = np.isnan(parsed) & np.array([bool(word) for word in words], bool)
-    # Limits do not speak for numbers against words, since classes are written <10, 10-20, >20.
-    stray, good = unread[codes], values[~np.isnan(values) & (sides == 0)]
-    few_words = unread.sum() <= 3 and len(np.unique(good[:1000])) > unread.sum()
-    if stray.any() and not few_words and len(good) < 4 * stray.sum():
-        labels = np.full(len(raw), "", object)
-        labels[~is_text] = ["" if np.isnan(value) else f"{value:.15g}" for value in values[~is_text]]
-        labels[is_text] = np.array([unguarded(word) for word in words], object)[codes]
-        return labels, None
-    if stray.any():
-        first = np.argmax(stray)
-        word, line = words[codes[first]], cells.index[is_text][first]
-        doubt = (
-            f"{stray.sum():,} of the cells of {name!r} are not numbers, such as {word!r} on line {line}, and "
-            f"are taken as missing. Correct them, or confirm it with nodata={word!r}."
-        )
-        loaded.doubts.append((name, doubt))
-    return values, sides if sides.any() else None
-
-
-def _numbers(name: str, words: list[str], layout: Layout, options: ReadOptions, loaded: Loaded) -> Any:
-    """The number in each of a column's distinct cells, or NaN."""
-    if (role_of(name) in ("lon", "lat") or layout.names is None) and any(
-        re.search("[°NSEW:]", word) and parse_number(word) is None and parse_angle(word)
-        for word in words[:50]
-    ):
-        return np.array([parse_angle(word) for word in words], float)
-    with_unit = [_WITH_UNIT.fullmatch(word) for word in words[:50] if word]
-    if len(units := {match[2] for match in with_unit if match}) == 1 and all(with_unit):
-        words = [word.removesuffix(*units) for word in words]
-    if len(words) > 1000 and all(parse_number(word) is None for word in words[:: len(words) // 1000]):
-        return np.full(len(words), np.nan)
-    mark = options.decimal or decimal_mark(words)
-    if mark is None and (unsure := next(filter(ambiguous_mark, words), None)):
-        mark = layout.decimal or ("," if layout.delimiter == ";" and "," in unsure else None)
-        if mark is None and "," in unsure:
-            raise ValueError(
-                f'{unsure!r} in {name!r} may have decimals or thousands: set decimal="," or decimal=".".'
-            )
-        if mark and mark not in unsure:
-            doubt = f"{unsure!r} in {name!r} is read as {parse_number(unsure, mark):g}"
-            loaded.doubts.append((name, f"{doubt}: confirm or change that with decimal=."))
-    return np.array([parse_number(word, mark) for word in words], float)
 
 
 def _name_by_position(loaded: Loaded, suffix: str) -> None:
@@ -191,7 +143,7 @@ def _name_by_position(loaded: Loaded, suffix: str) -> None:
     renamed = dict(zip(axes + values[: len(values) == 1], "xyz", strict=False))
     if axes == numeric[:3] and (loaded.scan or "nx" in extras.values()):
         renamed |= extras
-    loaded.content = table.rename(columns=renamed)
+    loaded.content = table.rename(columns=renamed | {a + CENSORED: b + CENSORED for a, b in renamed.items()})
     loaded.coords = [renamed[name] for name in axes]
     loaded.doubts[:] = [(renamed.get(name, name) if name else None, doubt) for name, doubt in loaded.doubts]
 

@@ -23,6 +23,7 @@ from pvrbf.io.readers.layout import (
 )
 from pvrbf.io.readers.numbers import MISSING
 from pvrbf.io.readers.records import Loaded, ReadOptions
+from pvrbf.io.readers.shapes import placed
 
 _SCANS = (".xyz", ".pts", ".pwn")
 _DELIMITERS = {SPACES: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
@@ -31,7 +32,8 @@ _MARKED_LINE = re.compile(rf"\n[ \t]*(?:({SEGMENT})|{COMMENT}|[-=|][-=+|: ]{{3,}
 
 def read_text(path: Path, options: ReadOptions) -> Loaded:
     loaded = Loaded(None)
-    return parse_table(utf8_text(path, options.encoding, loaded), path.suffix.lower(), options, loaded)
+    text = utf8_text(path, options.encoding, loaded)
+    return placed(parse_table(text, path.suffix.lower(), options, loaded))
 
 
 def read_pts(path: Path, options: ReadOptions) -> Loaded:
@@ -57,7 +59,7 @@ def parse_table(text: bytes, suffix: str, options: ReadOptions, loaded: Loaded) 
         raise ValueError(f'delimiter= takes one character, or " " for runs of spaces, not {delimiter!r}.')
     if options.decimal not in (None, ".", ","):
         raise ValueError(f'decimal= takes "." or ",", not {options.decimal!r}.')
-    head = _first_lines(text)
+    head = first_lines(text)
     layout = find_layout(head, delimiter, options.coords)
     layout = replace(layout, decimal=options.decimal or layout.decimal)
     body, segments, struck = _data_lines(text, layout)
@@ -85,10 +87,12 @@ def parse_table(text: bytes, suffix: str, options: ReadOptions, loaded: Loaded) 
     return loaded
 
 
-def _first_lines(text: bytes) -> list[str]:
+def first_lines(text: bytes) -> list[str]:
     """Enough lines to get well past any preamble, and few enough that wide tables stay quick."""
     lines, rows, cells = [], 0, 0
     for line in io.BytesIO(text):
+        # A long outline would pass the limit that the csv module sets on a cell.
+        line = re.sub(rb"([(\[] ?)[-\d .,e()\[\]]{1000,}", rb"\1)", line)
         lines.append(line.decode().removesuffix("\n"))
         numbers = len(re.findall(rb"\d[\d.]*", line))
         if numbers > 1 and not re.match(rf"\s*{COMMENT}", lines[-1]):
@@ -157,7 +161,8 @@ class _RaggedError(Exception):
 
 def _cells(body: bytes, layout: Layout) -> pd.DataFrame:
     """Spare columns catch the rows that are too long."""
-    first = split(body[: body.find(b"\n") % (len(body) + 1)].decode(), layout.delimiter)
+    first = split(first_lines(body[: body.find(b"\n") % (len(body) + 1)])[0], layout.delimiter)
+    codes = {i: object for i, name in enumerate(layout.names or ()) if name in layout.codes}
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             table = pd.read_csv(
@@ -166,7 +171,7 @@ def _cells(body: bytes, layout: Layout) -> pd.DataFrame:
                 names=range(max(layout.width, len(first)) + 1),
                 decimal="," if layout.decimal == "," and layout.delimiter != "," else ".",
                 # Left to pandas, 1.234 among quoted decimal commas would pass for a decimal.
-                dtype=object if layout.decimal == layout.delimiter == "," else None,
+                dtype=object if layout.decimal == layout.delimiter == "," else codes,
                 na_values=list(MISSING),
                 keep_default_na=False,
                 skip_blank_lines=False,

@@ -6,11 +6,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from pvrbf.io.axes import Coords, recognise
+from pvrbf.io.axes import Coords, recognise, role_of
+from pvrbf.io.geometries import is_geometry
 from pvrbf.io.readers.numbers import (
     MISSING,
     SPREADSHEET_ERRORS,
     decimal_mark,
+    is_code,
+    names_a_code,
     parse_angle,
     parse_number,
     split_limit,
@@ -23,11 +26,23 @@ COMMENT = rf"(?:(?!{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})#|[/%!]|```)"
 # Between columns of spaces, a sign that a space parts from its number.
 LOOSE_LIMIT = r"(?<=[ \t])(?:[<>]=?|≤|≥)(?= [-+.]?\d)"
 _NOT_A_ROW = re.compile(rf'\s*(?:(?!>=?[\d.,]+[,;\t|]){SEGMENT}|{COMMENT}|[-=+|:,;"\s]*$)')
+_TYPE = re.compile(
+    r"<?(?:\d+[sdn]|str(?:ing)?|text|(?:var)?cha?r(?:acter)?|object|fa?cto?r|double|dbl|real|num(?:eric|ber)?|"
+    r"decimal|float|u?int(?:eger)?|long|short|byte|bool(?:ean)?|lgl|date|(?:date)?time(?:stamp)?|dttm)"
+    r"\d*(?:[(\[].*[)\]])?>?",
+    re.I,
+)
+_UNIT = re.compile(r"[(\[].*|°.*|deg(?:rees?)?(?:[ _]?\w+)?|UTC|[kcm]?m|ft|met(?:er|re)s?|feet|%", re.I)
+# CF's units of a pure number.
+_UNITY = re.compile(r"1(?:e-\d+)?|0\.0*1")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` counts the lines before the data; `names` is None where there is no header."""
+    """`start` counts the lines before the data; `names` is None where there is no header.
+
+    `codes` names the columns that may be ids, and so are first read as text.
+    """
 
     delimiter: str
     start: int
@@ -36,6 +51,7 @@ class Layout:
     names: list[str] | None = None
     units: list[str] = field(default_factory=list)
     kind: str = ""
+    codes: frozenset[str] = frozenset()
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -53,9 +69,9 @@ def find_layout(lines: Sequence[str], delimiter: str | None, coords: Coords) -> 
     skipped = len(described) + 2 if described else 0
     body = {i: line for i, line in enumerate(lines) if i >= skipped and not _NOT_A_ROW.match(line)}
     delimiter = delimiter or _find_delimiter(list(body.values()))
-    rows = {i: split(line, delimiter) for i, line in body.items()}
+    rows = {i: row for i, line in body.items() if not _are_types(row := split(line, delimiter))}
     numeric = {i: row for i, row in rows.items() if _count_numbers(row) >= min(2, len(row))}
-    numeric = {i: row for i, row in numeric.items() if len(row) > 1} or numeric
+    numeric = {i: row for i, row in numeric.items() if len(row) > 1 or _count_numbers(row) > 1} or numeric
     if not numeric:
         raise ValueError("it has no rows of numbers, or needs delimiter=.")
     width = _usual_width(list(numeric.values()))
@@ -84,14 +100,36 @@ def find_layout(lines: Sequence[str], delimiter: str | None, coords: Coords) -> 
             f"line {at + 1} names {len(names)} columns, but the rows have {filled}: correct it, or set "
             "delimiter=. Decimal commas need another delimiter than the comma, or quotes."
         )
-    start = min(i for i in numeric if i > at)
-    below = [row for i, row in rows.items() if at < i < start and len(row) == len(names)]
-    if below and not (_count_numbers(below[0]) or all(cell in MISSING for cell in below[0][1:])):
-        units, below = [cell.strip("()[]") for cell in below[0]], below[1:]
-    else:
-        units = []
-    start = min([start, *(i for i, row in rows.items() if i > at and row in below)])
-    return Layout(delimiter, start, len(names), decimal, names, units)
+    below = {i: row for i, row in rows.items() if i > at and (i in numeric or len(row) == len(names))}
+    start = next(i for i, row in below.items() if i >= first or not _describes(row, names))
+    units = next(([cell.strip("()[]") for cell in row] for i, row in below.items() if i < start), [])
+    codes = frozenset(
+        name
+        for j, name in enumerate(names)
+        if names_a_code(name) or is_code(name, (row[j] for row in data if j < len(row)))
+    )
+    return Layout(delimiter, start, len(names), decimal, names, units, codes=codes)
+
+
+def is_tabular(lines: Sequence[str]) -> bool:
+    """Whether most lines are rows of numbers of one width."""
+    lines = [line for line in lines if not _NOT_A_ROW.match(line)]
+    rows = [split(line, delimiter) for delimiter in [_find_delimiter(lines)] for line in lines]
+    widths = Counter(len(row) for row in rows if _count_numbers(row) > 1)
+    return 2 * max(widths.values(), default=0) >= len(lines) > 0
+
+
+def _are_types(row: Sequence[str]) -> bool:
+    """Such as double and int, or the widths 5s and 10d of the USGS."""
+    return len(cells := list(filter(None, row))) > 1 and all(map(_TYPE.fullmatch, cells))
+
+
+def _describes(row: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether a row under the header gives units or the like, rather than data."""
+    if not (numbers := [cell for cell in row if _count_numbers([cell])]):
+        return not all(cell in MISSING for cell in row[1:])
+    axes = [cell for cell, name in zip(row, names, strict=False) if role_of(name)]
+    return all(map(_UNITY.fullmatch, numbers)) and bool(axes) and all(map(_UNIT.fullmatch, axes))
 
 
 def is_number(cell: str) -> bool:
@@ -100,7 +138,8 @@ def is_number(cell: str) -> bool:
 
 
 def _count_numbers(row: Sequence[str]) -> int:
-    return sum(map(is_number, row))
+    """A geometry counts as the two numbers of a position."""
+    return sum(is_number(cell) or 2 * is_geometry(cell) for cell in row)
 
 
 def _usual_width(rows: Sequence[Sequence[str]]) -> int:
@@ -114,7 +153,7 @@ def _find_delimiter(lines: Sequence[str]) -> str:
     lines = [line for line in lines if re.search(r"\d", line)][-60:]
     numbers, pure = {}, {}
     for delimiter in ("\t", ";", ",", "|", SPACES):
-        rows = [row for line in lines if len(row := split(line, delimiter)) > 1 and _count_numbers(row)]
+        rows = [row for line in lines if _is_cut(row := split(line, delimiter))]
         width = _usual_width(rows) if rows else 0
         numbers[delimiter] = sum(_count_numbers(row) for row in rows if len(row) == width)
         cells = [cell.split() for row in rows for cell in row if not is_number(cell)]
@@ -126,6 +165,10 @@ def _find_delimiter(lines: Sequence[str]) -> str:
     # Spaces also cut "Site 12" into a word and a number, so they win only against a poor delimiter.
     sound = pure[best] and numbers[best] > len(lines)
     return SPACES if not numbers[best] or (numbers[SPACES] > numbers[best] and not sound) else best
+
+
+def _is_cut(row: Sequence[str]) -> bool:
+    return _count_numbers(row) > (len(row) == 1)
 
 
 def _first_data_row(rows: dict[int, list[str]], width: int) -> int:
@@ -153,10 +196,15 @@ def _find_header(
         if fitting and i in rows and not _count_numbers(fitting[0][:2]):
             wordy.append((i, fitting[0]))
     if naming:
-        return max(naming, key=lambda found: (len(found[1]) == width, len(set(found[1]))))
+        return max(naming, key=lambda found: (len(found[1]) == width, _likeness(found[1])))
     plain = [(i, names) for i, names in wordy if not all(name[:1] in "([" for name in names)]
     plain = [(i, names) for i, names in plain if 2 * sum(map(bool, names)) > width]
-    return max(plain, key=lambda found: len(set(found[1]) - {""}), default=None)
+    return max(plain, key=lambda found: _likeness(found[1]), default=None)
+
+
+def _likeness(names: Sequence[str]) -> int:
+    """How like a header a row is: names differ from each other, and are no units."""
+    return sum(not _UNIT.fullmatch(name) for name in set(names) - {""})
 
 
 def _readings(line: str, delimiter: str) -> list[list[str]]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from pvrbf.io.axes import role_of
 from pvrbf.runtime.arrays import Floats
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#NV", "#WERT!")
@@ -39,6 +40,10 @@ _STYLES = {
     )
     for mark, other in (".,", ",.")
 }
+_CODE = re.compile(
+    r"(?<![a-z])(?:(?:station|site|geo|well|hole)?id|no|nr|num(?:ber)?|(?:post|zip)?code|cd|station|stn|site|"
+    r"well|hole|gauge|gage|plot|sample|name|zip|plz|fips|huc|wmo|usaf|wban)[^a-z]*$"
+)
 _LIMIT = re.compile(r"\s*(?:([<≤⩽＜])|[>≥⩾＞])=?\s*(?=[-+−]?[.,]?\d)")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -68,6 +73,16 @@ def split_limit(cell: str) -> tuple[int, str]:
     """(-1, "0.5") for <0.5, (1, "9") for ≥ 9, and (0, cell) for a cell that is no limit."""
     match = _LIMIT.match(cell)
     return (-1 if match[1] else 1, cell[match.end() :]) if match else (0, cell)
+
+
+def names_a_code(name: str) -> bool:
+    return bool(_CODE.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def is_code(name: str, cells: Iterable[str]) -> bool:
+    """Whether digits are an id, whose leading zeros count. A direction may be padded too, as in 045."""
+    padded = re.compile(r"0\d+ *" if names_a_code(name) else r"0\d{5,} *")
+    return role_of(name) is None and any(map(padded.fullmatch, cells))
 
 
 def parse_angle(cell: str) -> float | None:

@@ -3,25 +3,36 @@
 import csv
 import datetime
 import io
+import json
 import warnings
 from contextlib import closing
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pvrbf.io.axes import choose_axes
+from pvrbf.io.geometries import geometry_column
 from pvrbf.io.readers.delimited import parse_table
 from pvrbf.io.readers.numbers import ambiguous_mark
 from pvrbf.io.readers.records import Loaded, ReadOptions
+from pvrbf.io.readers.shapes import placed
 from pvrbf.runtime.errors import require, suggest
 
 
 def read_parquet(path: Path, options: ReadOptions) -> Loaded:
     require("pyarrow", "dask", "Reading Parquet")
     table = pd.read_parquet(path)
-    return Loaded(table.reset_index(drop=not any(table.index.names)), options.coords)
+    table = table.reset_index(drop=not any(table.index.names))
+    described = json.loads(
+        (import_module("pyarrow.parquet").read_schema(path).metadata or {}).get(b"geo", "{}")
+    )
+    column = described.get("columns", {}).get(geometry_column(table, options.coords))
+    if column is not None and (crs := column.get("crs", "OGC:CRS84")):  # GeoParquet's default
+        table.attrs["crs"] = crs if isinstance(crs, str) else json.dumps(crs)
+    return placed(Loaded(table, options.coords))
 
 
 def read_excel(path: Path, options: ReadOptions) -> Loaded:
@@ -39,7 +50,8 @@ def read_excel(path: Path, options: ReadOptions) -> Loaded:
     for title, text in texts.items():
         try:
             loaded = parse_table(text, "", replace(options, delimiter="\t"), Loaded(None))
-            choose_axes({name: {} for name in loaded.content}, loaded.coords)
+            if geometry_column(loaded.content, loaded.coords) is None:
+                choose_axes({name: {} for name in loaded.content}, loaded.coords)
         except ValueError as error:
             failures[title] = error
         else:
@@ -52,7 +64,7 @@ def read_excel(path: Path, options: ReadOptions) -> Loaded:
         title = max(texts, key=lambda title: len(texts[title]))
         others = f" Choose among {', '.join(texts)} with sheet=." if len(texts) > 1 else ""
         raise ValueError(f"in sheet {title!r}, {failures[title]}{others}")
-    return next(iter(found.values()))
+    return placed(next(iter(found.values())))
 
 
 def pick(names: list[str], choice: str | int, option: str) -> str:
