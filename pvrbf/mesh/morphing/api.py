@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from pvrbf.geometry.spacing import repeat_radius
 from pvrbf.io.meshes import attach, blocks_of
 from pvrbf.io.sources import samples
-from pvrbf.mesh.morphing.inversion import inverted_cells
 from pvrbf.mesh.morphing.motion import Motion
 from pvrbf.mesh.sites import Mesh, Sites, cloud_of, mesh_of
 from pvrbf.model.fields.reach import warn_if_apart
@@ -183,6 +182,8 @@ def _move(block: pv.DataSet, moves: Floats, motion: Motion) -> int:
     if not block.n_points:
         return 0
     moved = np.asarray(block.points) + moves
+    from pvrbf.mesh.morphing.inversion import inverted_cells
+
     inverted = inverted_cells(block, moved, motion.rotation)
     block.points = moved
     for arrays in (block.point_data, block.cell_data):  # these described the old shape
