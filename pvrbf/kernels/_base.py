@@ -119,6 +119,14 @@ def program(kernel: Kernel, axes: Axes = ()) -> Floats:
     return assemble(kernel.terms(), axes)
 
 
+def distance_matrix(
+    kernel: Kernel, x: Floats, y: Floats, x_axes: Axes = (), y_axes: Axes = (), compiled: bool = False
+) -> Floats:
+    """`Kernel.matrix` of a radial kernel."""
+    values = radial_matrix(program(kernel, x_axes + y_axes), x, y, compiled)
+    return -values if len(y_axes) % 2 else values
+
+
 def check_positive(name: str, value: Any) -> None:
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise TypeError(f"{name} must be a number, not {value!r}.")
@@ -134,8 +142,7 @@ class DistanceKernel(Kernel):
         return True
 
     def matrix(self, x: Floats, y: Floats, x_axes: Axes = (), y_axes: Axes = ()) -> Floats:
-        values = radial_matrix(program(self, x_axes + y_axes), x, y)
-        return -values if len(y_axes) % 2 else values
+        return distance_matrix(self, x, y, x_axes, y_axes)
 
 
 @dataclass(frozen=True)

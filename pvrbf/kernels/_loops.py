@@ -67,6 +67,27 @@ def fill(
 
 
 @jit
+def fill_matrix(program: Floats, targets: Floats, sources: Floats, out: Floats) -> None:
+    """out[i, j] = φ(targets[i] - sources[j]) for targets (m, d) and sources (n, d)."""
+    dimension, block = targets.shape[1], 256
+    columns, tile, work = scratch(dimension * block), scratch(np.int64(TILE)), scratch(np.int64(2 * TILE))
+    for start in range(0, len(sources), block):
+        count = min(block, len(sources) - start)
+        for j in range(count):
+            for axis in range(dimension):
+                columns[axis * block + j] = sources[start + j, axis]
+        width = padded(count)
+        for first in range(0, len(targets), TILE // width):
+            rows = min(TILE // width, len(targets) - first)
+            fill(program, targets, first, rows, columns, np.int64(0), width, tile, work)
+            for i in range(rows):
+                for j in range(0, count - WIDTH + 1, WIDTH):
+                    store(out, (first + i) * len(sources) + start + j, load(tile, i * width + j))
+                for j in range(count // WIDTH * WIDTH, count):
+                    out[first + i, start + j] = tile[i * width + j]
+
+
+@jit
 def fill_patches(program: Floats, points: Floats, index: Ints, sizes: Ints, out: Floats) -> None:
     """The upper triangles of the kernel matrices of points[index[p, : sizes[p]]].
 

@@ -37,7 +37,7 @@ def where_positive(test: Any, value: Any) -> Any:
 
 def log(x: Any) -> Any:
     """It is finite at zero."""
-    return np.log(np.maximum(x, sys.float_info.min))
+    return np.log(np.maximum(x, 2.0**-1023))
 
 
 def exp(x: Any) -> Any:

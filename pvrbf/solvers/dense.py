@@ -16,6 +16,7 @@ from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.solvers.cholesky import Cholesky
 from pvrbf.solvers.system import System
+from pvrbf.summation.direct import worth_compiling
 from pvrbf.summation.sums import gram, gram_diagonal
 
 # Shares of the largest diagonal entry. A factor of the shifted matrix still preconditions the true one.
@@ -56,7 +57,7 @@ class DenseFactor:
         return np.hstack([lagrange, across - lagrange @ self._among_anchors / 2])
 
     def _block(self, rows: slice, columns: slice) -> Floats:
-        block = gram(self.system.kernel, self._at_rest[rows], self._at_rest[columns])
+        block = self.system.block(self._at_rest[rows], self._at_rest[columns])
         block -= self._correction[rows] @ self._swapped[columns].T
         if rows == columns:
             block[np.diag_indices(len(block))] += self.system.smoothing[self.rest[rows]] + self.jitter
@@ -94,10 +95,10 @@ class DenseFactor:
     def _batch(self) -> int:
         return int(np.clip(2e10 / (1 + len(self.rest)) ** 2, 32, 256 + 2e5 / len(self.system)))
 
-    def newton(self, asked: Functionals, drift: Floats) -> tuple[Floats, Floats]:
+    def newton(self, asked: Functionals, drift: Floats, compiled: bool = False) -> tuple[Floats, Floats]:
         """The Newton basis (n - q, m) under the functionals, and their reduced kernel's diagonal (m,)."""
         correction = self.corrections(asked, drift)
-        across = gram(self.system.kernel, self._at_rest, asked)
+        across = gram(self.system.kernel, self._at_rest, asked, compiled)
         across -= self._swapped @ correction.T
         lagrange, half = np.hsplit(correction, 2)
         return self.factor.forward(across), gram_diagonal(self.system.kernel, asked) - 2 * (
@@ -105,8 +106,10 @@ class DenseFactor:
         ).sum(1)
 
     def variance(self, asked: Functionals, drift: Floats) -> Floats:
+        compiled = worth_compiling(len(self._at_rest.points), len(asked.points))
+
         def part(span: slice) -> Floats:
-            basis, diagonal = self.newton(asked[span], drift[span])
+            basis, diagonal = self.newton(asked[span], drift[span], compiled)
             return diagonal - np.einsum("ij,ij->j", basis, basis)
 
         return np.concatenate(

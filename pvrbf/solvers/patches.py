@@ -17,7 +17,6 @@ from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import PAD, scratch
 from pvrbf.solvers.system import System
-from pvrbf.summation.sums import gram
 
 
 @jit
@@ -201,5 +200,5 @@ class Patches:
                 local, width = observed[index[patch, : sizes[patch]]], -(-sizes[patch] // PAD) * PAD
                 if local.atoms or not system.kernel.is_radial:
                     matrix = matrices[patch, : width * width].reshape(width, width)
-                    matrix[: len(local), : len(local)] = gram(system.kernel, local, local)
+                    matrix[: len(local), : len(local)] = system.block(local, local)
             yield Batch(index, sizes, members, lagrange, matrices, system.smoothing)

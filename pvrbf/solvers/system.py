@@ -10,6 +10,8 @@ from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.summation.direct import worth_compiling
+from pvrbf.summation.sums import gram
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,12 @@ class System:
 
     def __len__(self) -> int:
         return len(self.observed)
+
+    def block(self, rows: Functionals, columns: Functionals) -> Floats:
+        """K between some of the observations, of which one call takes many such blocks."""
+        # Between plain values a block's algebra costs more than its entries; an average has many points.
+        atoms = 0 if self.observed.atoms is None else len(self.observed.points)
+        return gram(self.kernel, rows, columns, worth_compiling(atoms, atoms))
 
     @cached_property
     def anchors(self) -> Ints:

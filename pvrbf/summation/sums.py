@@ -1,11 +1,12 @@
 """The interface to summation: choose the fastest method, and apply it to functionals."""
 
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.kernels._base import Axes, Kernel
+from pvrbf.kernels._base import Axes, Kernel, distance_matrix
 from pvrbf.runtime.arrays import Floats
 from pvrbf.summation.direct import CompactSum, DirectSum, worth_compiling
 
@@ -71,16 +72,21 @@ class KernelSum:
         return out
 
 
-def gram(kernel: Kernel, rows: Functionals, columns: Functionals) -> Floats:
-    """The matrix λ_i^x μ_j^y K(x, y) between two sets of functionals."""
+def gram(kernel: Kernel, rows: Functionals, columns: Functionals, compiled: bool = False) -> Floats:
+    """The matrix λ_i^x μ_j^y K(x, y) between two sets of functionals.
+
+    `compiled` says that it is one block of a job that is `worth_compiling`.
+    """
+    compiled = kernel.is_radial and (compiled or worth_compiling(len(rows.points), len(columns.points)))
+    matrix = partial(distance_matrix, kernel, compiled=True) if compiled else kernel.matrix
     if columns.atoms is None:
-        return rows.apply(lambda x, axes: kernel.matrix(x, columns.locations, axes))
+        return rows.apply(lambda x, axes: matrix(x, columns.locations, axes))
     groups = list(columns.by_axes())
 
     def across(x: Floats, x_axes: Axes) -> Floats:
         out = np.zeros((len(x), len(columns)))
         for axes, atoms in groups:
-            out += atoms.collect(kernel.matrix(atoms.points, x, axes, x_axes), len(columns)).T
+            out += atoms.collect(matrix(atoms.points, x, axes, x_axes), len(columns)).T
         return out
 
     return rows.apply(across)

@@ -11,7 +11,7 @@ from scipy.special import eval_legendre
 
 import pvrbf
 from pvrbf import kernels as k
-from pvrbf.summation.direct import DirectSum
+from pvrbf.kernels._base import distance_matrix
 from tests.textbook import monomials, smooth
 
 
@@ -78,14 +78,15 @@ def test_values_and_derivatives(kernel, formula):
     ids=lambda each: type(each).__name__,
 )
 def test_compiled_loops_agree_with_numpy(kernel, rng):
-    points = rng.random((40, 3))
+    points = rng.random((150, 3))
     points[1] = points[0]
-    compiled = DirectSum(kernel, points, points)
-    compiled.compiled = True
-    for axes in [(), (1,), (0, 2)]:
+    for axes in [(), (1,), (0, 2), (1, 1)]:
         expected = kernel.matrix(points, points, axes)
         np.testing.assert_allclose(
-            compiled(np.eye(40), None, axes), expected, rtol=1e-12, atol=1e-14 * np.abs(expected).max()
+            distance_matrix(kernel, points, points, axes, compiled=True),
+            expected,
+            rtol=1e-12,
+            atol=1e-14 * np.abs(expected).max(),
         )
 
 

@@ -21,7 +21,6 @@ from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.solvers.system import System
-from pvrbf.summation.sums import gram
 
 _WHOLE, _BLOCK, _MOST_BLOCKS = 600, 72, 800
 # A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
@@ -106,7 +105,7 @@ def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Float
 
     def leave_out(rows: Ints) -> tuple[Ints, Floats, Floats]:
         observed, basis = system.observed[rows], drift_basis(system.drift[rows])
-        matrix = gram(system.kernel, observed, observed)
+        matrix = system.block(observed, observed)
         matrix.flat[:: len(rows) + 1] += system.smoothing[rows]
         inverse = Restricted.of(matrix, basis).inverse()
         # A row that alone determines a drift function cannot be left out.
