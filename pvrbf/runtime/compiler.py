@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numba.extending
 
 # No fastmath: the hot loops are vectorised by hand (see `lanes`), and keep their order of operations.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -19,7 +18,7 @@ _LEAF: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 def _stamp(module: str) -> str:
     """A digest of a module's source and of the compiled code that it imports."""
     namespace = vars(sys.modules[module])
-    imported = {item.py_func.__module__ for item in namespace.values() if numba.extending.is_jitted(item)}
+    imported = {item.py_func.__module__ for item in namespace.values() if hasattr(item, "py_func")}
     source = Path(namespace["__file__"])
     text = source.read_bytes() if source.is_file() else b""
     text += "".join(_stamp(name) for name in sorted(imported - {module})).encode()
@@ -37,11 +36,6 @@ def jit(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
-
-
-def intrinsic(function: Callable[..., Any]) -> Any:
-    """Define an operation by the LLVM code that it emits. Callers leave out its first argument."""
-    return numba.extending.intrinsic(function)
 
 
 def leaf(function: Callable[..., Any]) -> Any:

@@ -51,9 +51,12 @@ class Solver:
             return "dense"
         return "sparse" if math.isfinite(self.system.kernel.support) else "iterative"
 
-    def product(self, coefficients: Floats, tolerance: Floats) -> Floats:
-        """(K + λ) coefficients, each column to its absolute tolerance."""
-        return self._sum(coefficients, tolerance) + self.system.smoothing[:, None] * coefficients
+    def product(self, coefficients: Floats, tolerance: Floats, rough: bool = False) -> Floats:
+        """(K + λ) coefficients, each column to its absolute tolerance. `rough` allows single precision."""
+        sums = self._sum(coefficients, tolerance, rough)
+        if self.system.smoothing.any():
+            sums += self.system.smoothing[:, None] * coefficients
+        return sums
 
     def solve(self, values: Floats, tolerance: Floats, start: Floats | None = None) -> Solution:
         """The best solution found for values (n, c); the caller compares its misfit with the tolerance (c,).
@@ -122,7 +125,7 @@ class Solver:
                 # So they must also be small in its norm, or the iteration ends up chasing them.
                 harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
                 accuracy = np.minimum(_SUM_ERROR, harmless)
-                image = self.product(direction, accuracy) + self.inverse.shift * direction
+                image = self.product(direction, accuracy, rough=True) + self.inverse.shift * direction
                 image = self.system.without_drift(image)
                 curvature = _dots(direction, image)
                 length = _ratio(energy, curvature)

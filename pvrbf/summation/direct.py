@@ -32,7 +32,12 @@ class DirectSum:
         self.compiled = kernel.is_radial and worth_compiling(len(sources), len(targets), reused)
 
     def __call__(
-        self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
+        self,
+        coefficients: Floats,
+        tolerance: Floats | None = None,
+        x_axes: Axes = (),
+        y_axes: Axes = (),
+        rough: bool = False,
     ) -> Floats:
         out = np.zeros((len(self.targets), coefficients.shape[1]))
         if not self.compiled:
@@ -74,7 +79,12 @@ class CompactSum:
         self.sources, self.targets = sources[self.source_order], targets[self.target_order]
 
     def __call__(
-        self, coefficients: Floats, tolerance: Floats | None = None, x_axes: Axes = (), y_axes: Axes = ()
+        self,
+        coefficients: Floats,
+        tolerance: Floats | None = None,
+        x_axes: Axes = (),
+        y_axes: Axes = (),
+        rough: bool = False,
     ) -> Floats:
         sums = np.zeros((len(self.targets), coefficients.shape[1]))
         ordered = (-1.0) ** len(y_axes) * np.take(coefficients, self.source_order, axis=0)

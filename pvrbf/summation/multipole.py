@@ -6,22 +6,24 @@ operators that matter at the tolerance, and is then checked against direct sums 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from pvrbf.kernels import Polyharmonic
-from pvrbf.kernels._base import Axes, Kernel, program
+from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.kernels._formulas import POWER
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.lanes import PANEL
 from pvrbf.runtime.threads import even_spans, parallel, spans
 from pvrbf.summation.direct import DirectSum
-from pvrbf.summation.expansions import evaluate_locals, gather_moments, table_rows, translate
+from pvrbf.summation.expansions import translate
 from pvrbf.summation.far_field import FarField, far_field
+from pvrbf.summation.leaves import Lines, visit_leaves
+from pvrbf.summation.near_field import near_field
 from pvrbf.summation.operators import Basis, Translations, basis, parent_child
+from pvrbf.summation.slowness import warn_if_slow
 from pvrbf.summation.tree import Level, Tree
 
 _EPS = float(np.finfo(float).eps)
@@ -30,6 +32,10 @@ _FIRST_ORDER = {1: 15, 2: 10, 3: 6}
 _MAX_ORDER = {1: 31, 2: 24, 3: 16}
 _FAR_COST = {1: 100, 2: 150, 3: 600}
 _SAMPLE = 40
+_MISSED = (
+    "the fast sums cannot reach the tolerance for these coefficients",
+    "A larger tol, a little smoothing, a smaller scale or a rougher kernel avoids that.",
+)
 _EXPANSION_BYTES = 6e8
 
 
@@ -68,10 +74,14 @@ class MultipoleSum:
         self.sample = np.r_[(spread * len(targets)).astype(int), firsts[(spread * len(firsts)).astype(int)]]
         self.check = DirectSum(kernel, self.tree.sources, self.tree.targets[self.sample])
         self.far_fields: dict[tuple[int, float], FarField] = {}
-        self.shifts: dict[int, tuple[Translations, Translations]] = {}
 
     def __call__(
-        self, coefficients: Floats, tolerance: Floats, x_axes: Axes = (), y_axes: Axes = ()
+        self,
+        coefficients: Floats,
+        tolerance: Floats,
+        x_axes: Axes = (),
+        y_axes: Axes = (),
+        rough: bool = False,
     ) -> Floats:
         tree, out = self.tree, np.zeros((len(self.tree.targets), coefficients.shape[1]))
         boxes = sum(len(level.centres) for level in tree.levels)
@@ -81,20 +91,15 @@ class MultipoleSum:
             unit = np.where(tolerance[span] > 0, tolerance[span], 1.0)
             scaled = np.take(coefficients[:, span], tree.source_order, axis=0) / unit
             if scaled.any():
-                sums = self._checked_sum(scaled, x_axes + y_axes)
+                sums = self._checked_sum(scaled, x_axes + y_axes, rough)
                 out[tree.target_order, span] = sums * (unit * (-1) ** len(y_axes))
         return out
 
-    def _checked_sum(self, coefficients: Floats, axes: Axes) -> Floats:
+    def _checked_sum(self, coefficients: Floats, axes: Axes, rough: bool) -> Floats:
         tree, highest, budget = self.tree, _MAX_ORDER[self.dimension], 0.3
         far = self._far_part(tree, coefficients, axes, budget, _FIRST_ORDER[self.dimension])
         tree = self._tree_for(far.wanted, coefficients.shape[1])
-        near = np.zeros((len(tree.targets), coefficients.shape[1]))
-        for level in tree.levels:
-            arrays = tree.targets, tree.sources, coefficients, near
-            level.near.add_sums(
-                program(self.kernel, axes), *arrays, "Summing" if level is tree.busiest else None
-            )
+        near = near_field(self.kernel, tree, coefficients, axes, rough)
         truth = self.check(coefficients, None, axes)
         allowed = np.maximum(0.4, self._rounding(coefficients, axes))
         last = math.inf
@@ -106,7 +111,11 @@ class MultipoleSum:
             excess = float(np.max(np.abs(sums[self.sample] - truth) / allowed))
             if excess <= 1:
                 return sums
+            if rough and last < math.inf:  # the second miss: single precision may be to blame
+                near, rough = near_field(self.kernel, tree, coefficients, axes, False), False
+                last = 2 * excess + last
             if far.wanted == highest and not excess < last / 2:
+                warn_if_slow(self.kernel, tree.sources, tree.targets, coefficients.shape[1], _MISSED)
                 return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes)
             # A narrow miss only needs more entries of the same operators.
             order = min(far.wanted + 2 * (last < math.inf or not excess < 3), highest)
@@ -143,11 +152,6 @@ class MultipoleSum:
             wanted = max(wanted, own)
         return _FarPart(tree, terms, moments, plans, wanted)
 
-    def _shifts(self, terms: Basis) -> tuple[Translations, Translations]:
-        if terms.order not in self.shifts:
-            self.shifts[terms.order] = parent_child(terms)
-        return self.shifts[terms.order]
-
     def _upward(self, tree: Tree, coefficients: Floats, terms: Basis, top: int) -> dict[int, Floats]:
         """The moments of every box, from the deepest level up to `top`."""
         levels = tree.levels
@@ -157,15 +161,13 @@ class MultipoleSum:
         for depth in range(len(levels) - 1, top - 1, -1):
             level = levels[depth]
             moments[depth] = np.zeros((len(level.centres) + 1, coefficients.shape[1], terms.width))
-            _at_leaves(
-                gather_moments, level, level.sources, self.tree.sources, coefficients, terms, moments[depth]
-            )
+            _at_leaves(True, level, self.tree.sources, coefficients, terms, moments[depth])
             if depth + 1 < len(levels):
                 below = levels[depth + 1]
                 offsets = np.searchsorted(below.parents, np.arange(len(level.centres) + 1))
                 pairs = offsets, np.arange(len(below.parents)), below.octants
                 _translate(
-                    _Plan(self._shifts(terms)[0], 1.0, depths), moments[depth + 1], moments[depth], *pairs
+                    _Plan(parent_child(terms)[0], 1.0, depths), moments[depth + 1], moments[depth], *pairs
                 )
         return moments
 
@@ -205,7 +207,7 @@ class MultipoleSum:
             expansions = np.zeros(given.shape)
             if above is not None:
                 pairs = np.arange(len(level.parents) + 1), level.parents, level.octants
-                _translate(_Plan(self._shifts(terms)[1], 1.0, everything), above, expansions, *pairs)
+                _translate(_Plan(parent_child(terms)[1], 1.0, everything), above, expansions, *pairs)
             if depth in plans:
                 _translate(
                     plans[depth], given, expansions, level.far_offsets, level.far_sources, level.far_codes
@@ -213,7 +215,7 @@ class MultipoleSum:
             above = expansions
             for axis in axes:
                 expansions = expansions @ (_differentiation(terms, axis) / level.half_width)
-            _at_leaves(evaluate_locals, level, level.targets, self.tree.targets, out, terms, expansions)
+            _at_leaves(False, level, self.tree.targets, out, terms, expansions)
 
 
 def _truncation(
@@ -248,29 +250,14 @@ def _differentiation(terms: Basis, axis: int) -> Floats:
 
 
 def _at_leaves(
-    loop: Callable[..., None],
-    level: Level,
-    ranges: Ints,
-    points: Floats,
-    values: Floats,
-    terms: Basis,
-    expansions: Floats,
+    upward: bool, level: Level, points: Floats, values: Floats, terms: Basis, expansions: Floats
 ) -> None:
-    """Run `gather_moments` or `evaluate_locals` over a level's leaves."""
-    leaves, rows = np.flatnonzero(level.is_leaf), table_rows(terms.degrees, terms.order)
+    """Run `visit_leaves` over a level's leaves."""
+    leaves, ranges = np.flatnonzero(level.is_leaf), level.sources if upward else level.targets
+    geometry = ranges, level.centres, level.half_width, Lines.of(terms)
     parallel(
-        lambda span: loop(
-            points,
-            values,
-            leaves[span],
-            ranges,
-            level.centres,
-            level.half_width,
-            rows,
-            terms.order,
-            expansions,
-        ),
-        even_spans((ranges[leaves, 1] - ranges[leaves, 0] + 8) * expansions[0].size, 1e8),
+        lambda span: visit_leaves(upward, points, values, leaves[span], *geometry, expansions),
+        even_spans((ranges[leaves, 1] - ranges[leaves, 0] + 8) * expansions[0].size, 3e8),
     )
 
 

@@ -1,93 +1,43 @@
-"""Direct sums over listed pairs of point ranges: the one compiled loop under every summation."""
+"""Direct sums over listed pairs of point ranges, which every compiled summation rests on."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pvrbf.kernels._formulas import HEADER
-from pvrbf.kernels._loops import TILE, fill
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.runtime.compiler import inline, jit
-from pvrbf.runtime.lanes import WIDTH, load, padded, repeat, scratch, splat, store, total
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
+from pvrbf.summation.near_columns import MANY_COLUMNS, add_column_sums
+from pvrbf.summation.near_powers import Power, add_power_sums
+from pvrbf.summation.near_tiles import add_tile_sums
 
-_BLOCK = TILE // 4
-
-
-@inline
-def _gather_rows(tile: Floats, width: int, weights: Floats, out: Floats, first: int, rows: int) -> None:
-    """out[first + i, c] += Σ_j tile[i, j] weights[c, j], for up to four rows."""
-    for column in range(out.shape[1]):
-        a = b = c = d = splat(0.0)
-        for j in range(0, width, WIDTH):
-            weight = load(weights, column * _BLOCK + j)
-            a, b = weight * load(tile, j) + a, weight * load(tile, width + j) + b
-            c, d = weight * load(tile, 2 * width + j) + c, weight * load(tile, 3 * width + j) + d
-        sums = (total(a), total(b), total(c), total(d))
-        for i in range(rows):
-            out[first + i, column] += sums[i]
+#: Adds a share of the sums to the array that it is given.
+Task = Callable[[Floats], None]
 
 
-@inline
-def _gather_columns(
-    tile: Floats, width: int, coefficients: Floats, first: int, rows: int, back: Floats
-) -> None:
-    """back[c, j] += Σ_i coefficients[first + i, c] tile[i, j]."""
-    columns, zero = coefficients.shape[1], splat(0.0)
-    for column in range(columns):
-        at = first * columns + column
-        a, b = repeat(coefficients, at), repeat(coefficients, at + columns) if rows > 1 else zero
-        c = repeat(coefficients, at + 2 * columns) if rows > 2 else zero
-        d = repeat(coefficients, at + 3 * columns) if rows > 3 else zero
-        for j in range(0, width, WIDTH):
-            value = a * load(tile, j) + (b * load(tile, width + j) + load(back, column * _BLOCK + j))
-            value = c * load(tile, 2 * width + j) + (d * load(tile, 3 * width + j) + value)
-            store(back, column * _BLOCK + j, value)
+class Magnitudes(NamedTuple):
+    """The largest distance and kernel value of some pairs, roughly. Single precision works in these units."""
+
+    length: float
+    size: float
 
 
-@jit
-def _add_sums(
-    program: Floats, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
-    target_ranges: Ints, offsets: Ints, source_ranges: Ints, mirrored: bool,
-) -> None:  # fmt: skip
-    """See `RangePairs`. Sources are gathered into blocks, so that short ranges still fill the lanes."""
-    dimension, columns = sources.shape[1], coefficients.shape[1]
-    block, origin = scratch(dimension * _BLOCK), np.zeros(_BLOCK, np.int64)
-    weights, back = scratch(columns * _BLOCK), scratch(columns * _BLOCK)
-    tile, work = scratch(np.int64(TILE)), scratch(np.int64(2 * TILE))
-    parity = 1.0  # a derivative of odd order changes sign with the direction
-    for slot in range(HEADER - 4, HEADER):
-        parity = -parity if program[slot] >= 0 else parity
-    for group in range(len(target_ranges)):
-        start, stop = target_ranges[group, 0], target_ranges[group, 1]
-        pair, done = offsets[group], 0
-        while pair < offsets[group + 1]:
-            count = 0
-            while pair < offsets[group + 1] and count < _BLOCK:
-                source = source_ranges[pair, 0] + done
-                step = min(_BLOCK - count, source_ranges[pair, 1] - source)
-                for j in range(step):
-                    origin[count + j] = source + j
-                count, done = count + step, done + step
-                if source + step == source_ranges[pair, 1]:
-                    pair, done = pair + 1, 0
-            width = padded(count)
-            for j in range(width):
-                source = origin[min(j, count - 1)]
-                for axis in range(dimension):
-                    block[axis * _BLOCK + j] = sources[source, axis]
-                for column in range(columns):
-                    weights[column * _BLOCK + j] = coefficients[source, column] if j < count else 0.0
-                    back[column * _BLOCK + j] = 0.0
-            for first in range(start, stop, 4):
-                rows = min(4, stop - first)
-                fill(program, targets, first, rows, block, np.int64(0), width, tile, work)
-                _gather_rows(tile, width, weights, out, first, rows)
-                if mirrored:
-                    _gather_columns(tile, width, coefficients, first, rows, back)
-            for j in range(count if mirrored else 0):
-                for column in range(columns if not start <= origin[j] < stop else 0):
-                    out[origin[j], column] += parity * back[column * _BLOCK + j]
+def _loop(
+    program: Floats, dimension: int, columns: int, mirrored: bool, single: Magnitudes | None
+) -> Callable[..., None]:
+    """The fastest of the three loops that can do the work."""
+    # A derivative of odd order changes sign with the direction.
+    parity = (-1.0) ** np.count_nonzero(program[HEADER - 4 : HEADER] >= 0)
+    if columns >= MANY_COLUMNS and (parity > 0 or not mirrored):
+        return partial(add_column_sums, program, single.size if single else 0.0)
+    power = Power.of(program, single.length if single else None)
+    # That loop evaluates the kernel anew for every column.
+    if power and dimension <= 3 and columns <= (6 if single else 2):
+        return partial(add_power_sums, power, bool(single))
+    return partial(add_tile_sums, program, parity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,22 +53,40 @@ class RangePairs:
     source_ranges: Ints
     mirrored: bool = False
 
+    @cached_property
+    def _point_pairs(self) -> Ints:
+        reach = np.r_[0, np.cumsum(self.source_ranges[:, 1] - self.source_ranges[:, 0])][self.offsets]
+        return np.diff(reach) * (self.target_ranges[:, 1] - self.target_ranges[:, 0])
+
+    def tasks(
+        self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats,
+        single: Magnitudes | None = None,
+    ) -> list[Task]:  # fmt: skip
+        """The sums with coefficients (n, c); `single` allows single precision. Arrays are as `for_loops`."""
+        if not len(self.source_ranges):
+            return []
+        loop = _loop(program, sources.shape[1], coefficients.shape[1], self.mirrored, single)
+
+        def task(span: slice, out: Floats) -> None:
+            ranges = self.target_ranges[span], self.offsets[span.start : span.stop + 1], self.source_ranges
+            loop(targets, sources, coefficients, out, *ranges, self.mirrored)
+
+        limit = 4e8 / (8 + coefficients.shape[1] / 2 + len(program) % 1000)
+        return [partial(task, span) for span in even_spans(self._point_pairs, limit)]
+
     def add_sums(
         self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
         label: str | None = None,
     ) -> None:  # fmt: skip
-        """Add to out (m, c) the sums with coefficients (n, c). All arrays are C-contiguous and writable."""
-        if not len(self.source_ranges):
-            return
-        reach = np.r_[0, np.cumsum(self.source_ranges[:, 1] - self.source_ranges[:, 0])][self.offsets]
-        costs = np.diff(reach) * (self.target_ranges[:, 1] - self.target_ranges[:, 0])
-        tasks = even_spans(costs, 4e8 / (8 + out.shape[1] + len(program) % 1000))
+        """Add to out (m, c) the sums with coefficients (n, c), in double precision."""
+        run_tasks([self.tasks(program, targets, sources, coefficients)], self.mirrored, out, label)
 
-        def task(span: slice, sums: Floats) -> None:
-            ranges = self.target_ranges[span], self.offsets[span.start : span.stop + 1], self.source_ranges
-            _add_sums(program, targets, sources, coefficients, sums, *ranges, self.mirrored)
 
-        if self.mirrored:
-            out += accumulate(task, tasks, out.shape, label)
-        else:
-            parallel(lambda span: task(span, out), tasks, label)
+def run_tasks(groups: Sequence[list[Task]], mirrored: bool, out: Floats, label: str | None) -> None:
+    """Add to out the tasks of several `RangePairs`."""
+    if mirrored:
+        tasks = [task for group in groups for task in group]
+        out += accumulate(lambda task, sums: task(sums), tasks, out.shape, label)
+        return
+    for group in groups:
+        parallel(lambda task: task(out), group, label if group is max(groups, key=len) else None)

@@ -7,7 +7,7 @@ permutes terms within shells: of the 316 offsets between boxes in 3-D only 16 ne
 """
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import permutations, product
 from typing import NamedTuple
 
@@ -88,11 +88,12 @@ def to_series(count: int) -> Floats:
     return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1))
 
 
+@lru_cache(6)
 def parent_child(terms: Basis) -> tuple[Translations, Translations]:
     """From children's moments to their parent's, and from its local expansion to theirs; coded by octant."""
     nodes, dimension = chebyshev.chebpts1(terms.order + 1), terms.degrees.shape[1]
     lower_half = np.triu(to_series(len(nodes)) @ chebyshev.chebvander((nodes - 1) / 2, terms.order))
-    upward = reduce(np.multiply, (lower_half[np.ix_(degrees, degrees)] for degrees in terms.degrees.T))
+    upward = reduce(np.multiply, (lower_half[degrees].take(degrees, axis=1) for degrees in terms.degrees.T))
     zeros, octants = np.zeros(2**dimension, np.int64), np.arange(2**dimension)
     codes = np.array([len(upward)]), zeros, zeros, octants
     return terms.translations(upward.ravel(), *codes), terms.translations(upward.T.ravel(), *codes)

@@ -9,16 +9,29 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels._base import Axes, Kernel, distance_matrix
 from pvrbf.runtime.arrays import Floats
 from pvrbf.summation.direct import CompactSum, DirectSum, worth_compiling
+from pvrbf.summation.slowness import warn_if_slow
 
 # What the multipole method costs for each point, counted in direct pairs, by dimension.
 _MULTIPOLE_COST = {1: 600, 2: 1200, 3: 5000}
+_NO_FAST_SUM = (
+    "fast sums need a smooth radial kernel in at most three dimensions, or a compact support",
+    "Use such a kernel (kernel='wendland' serves in any dimension), or fewer points.",
+)
 
 
 class PointSum(Protocol):
     def __call__(
-        self, coefficients: Floats, tolerance: Floats, x_axes: Axes = (), y_axes: Axes = ()
+        self,
+        coefficients: Floats,
+        tolerance: Floats,
+        x_axes: Axes = (),
+        y_axes: Axes = (),
+        rough: bool = False,
     ) -> Floats:
-        """Σ_j coefficients[j] ∂K(targets, sources[j]): (m, c) from (n, c), each column to its tolerance."""
+        """Σ_j coefficients[j] ∂K(targets, sources[j]): (m, c) from (n, c), each column to its tolerance.
+
+        If `rough`, any part of it may be taken in single precision, where the tolerance allows that.
+        """
 
 
 def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> PointSum:
@@ -32,6 +45,7 @@ def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = F
         from pvrbf.summation.multipole import MultipoleSum
 
         return MultipoleSum(kernel, sources, targets)
+    warn_if_slow(kernel, sources, targets, 1, _NO_FAST_SUM)
     return DirectSum(kernel, sources, targets, reused)
 
 
@@ -59,16 +73,17 @@ class KernelSum:
                     shared[id(y), id(x)] = point_sum(kernel, y, x, reused)
                 self.sums[x_axes, y_axes] = shared[id(y), id(x)]
 
-    def __call__(self, coefficients: Floats, tolerance: Floats) -> Floats:
-        """(m, c) from coefficients (n, c), each column to its absolute tolerance (c,)."""
+    def __call__(self, coefficients: Floats, tolerance: Floats, rough: bool = False) -> Floats:
+        """(m, c) from coefficients (n, c), each column to its absolute tolerance (c,). See `PointSum`."""
         if self.plain:
-            return self.plain(coefficients, tolerance)
+            return self.plain(coefficients, tolerance, rough=rough)
         out = np.zeros((self.count, coefficients.shape[1]))
         for x_axes, at in self.targets:
             share = tolerance / (len(self.sources) * np.bincount(at.owners, np.abs(at.weights)).max())
             for y_axes, of in self.sources:
                 weighted = of.weights[:, None] * coefficients[of.owners]
-                out += at.collect(self.sums[x_axes, y_axes](weighted, share, x_axes, y_axes), self.count)
+                sums = self.sums[x_axes, y_axes](weighted, share, x_axes, y_axes, rough)
+                out += at.collect(sums, self.count)
         return out
 
 

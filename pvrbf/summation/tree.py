@@ -165,7 +165,6 @@ class Tree:
         split: tuple[Ints, Ints] = np.array([0, 1]), np.zeros(1, np.int32)
         while len(split[1]):
             cells, split = self._descend(cells, *split)
-        self.busiest = max(self.levels, key=lambda level: len(level.near.source_ranges))
 
     def _children(self, points: Floats, order: Ints, ranges: Ints, centres: Floats) -> Ints:
         """The ranges (boxes 2^d, 2) of the boxes' octants."""

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from pvrbf import kernels as k
-from pvrbf.summation import multipole
+from pvrbf.runtime.errors import RBFWarning
+from pvrbf.summation import multipole, slowness
 from pvrbf.summation.direct import CompactSum, DirectSum
 from pvrbf.summation.multipole import MultipoleSum
 from pvrbf.summation.sums import point_sum
@@ -80,6 +81,59 @@ def test_multipole_sums_keep_each_columns_tolerance(kernel, dimension, shape, sa
     assert (np.abs(fast(weights, tolerance)[::5] - exact(weights)) <= tolerance).all()
     slopes = fast(weights, 100 * tolerance, (), (dimension - 1,))[::5]
     assert (np.abs(slopes - exact(weights, None, (), (dimension - 1,))) <= 100 * tolerance).all()
+
+
+@pytest.mark.parametrize(
+    ("kernel", "dimension", "columns", "unit"),
+    [
+        (k.NAMED["linear"], 3, 1, 1.0),
+        (k.NAMED["cubic"], 1, 2, 1e-20),
+        (3 * k.Polyharmonic(7), 2, 5, 1e20),
+        (k.NAMED["linear"], 3, 37, 1e50),
+        (k.Gaussian(0.01), 2, 33, 1.0),
+    ],
+)
+@pytest.mark.parametrize("same_points", [True, False])
+def test_rough_sums_take_single_precision_only_where_it_keeps_the_tolerance(
+    kernel, dimension, columns, unit, same_points, rng
+):
+    sources = unit * (1e3 + cloud("even", 3000, dimension, rng))
+    targets = sources if same_points else sources[:1501] + unit * 1e-3
+    weights, matrix = rng.normal(size=(3000, columns)), kernel.profile(cdist(targets[::7], sources))
+    fast, exact = MultipoleSum(kernel, sources, targets), matrix @ weights
+    differs = []
+    for share in 10.0 ** -np.arange(3, 9 if dimension == 3 else 13):
+        tolerance = np.full(columns, share * np.abs(exact).max())
+        rough = fast(weights, tolerance, rough=True)
+        assert (np.abs(rough[::7] - exact) <= tolerance).all()
+        if share == 1e-3 or share < 2e-8:
+            differs.append(np.abs(rough - fast(weights, tolerance)).max() > 1e-13 * np.abs(exact).max())
+    assert differs[0]
+    assert not differs[-1]
+
+
+@pytest.mark.parametrize("axes", [(), (1,), (0, 1)])
+def test_many_columns_are_summed_as_each_is_alone(axes, rng):
+    points, weights = cloud("clusters", 2500, 2, rng), rng.normal(size=(2500, 35))
+    sums = MultipoleSum(k.NAMED["cubic"], points, points)(weights, np.full(35, 1e-7), axes)
+    np.testing.assert_allclose(
+        sums, k.NAMED["cubic"].matrix(points, points, axes) @ weights, atol=1e-7, rtol=0
+    )
+
+
+def test_direct_sums_that_would_take_hours_warn_first(rng):
+    points = rng.random((3_000_000, 4))
+    with pytest.warns(RBFWarning, match="at most three dimensions.*3,000,000 × 3,000,000.*4 hours"):
+        point_sum(k.Gaussian(), points, points)
+    point_sum(k.Gaussian(), points[:100_000], points[:100_000])
+
+
+def test_the_fall_back_to_direct_sums_warns_before_it_starts(monkeypatch, rng):
+    monkeypatch.setattr(slowness, "_PATIENCE", 0.01)
+    points = rng.random((6000, 2))
+    fast = MultipoleSum(k.Wendland(0.5), points, points)  # no expansion converges across its edge
+    with pytest.raises(RBFWarning, match=r"cannot reach the tolerance.*larger tol"):
+        fast(rng.normal(size=(6000, 1)), np.array([1e-11]))
 
 
 def test_huge_coefficients_that_cancel_raise_the_order(rng):

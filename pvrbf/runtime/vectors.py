@@ -1,0 +1,299 @@
+"""Python that writes LLVM's vector code: the ground that `lanes` stands on.
+
+A `routine` runs once, while its caller is compiled. Its arguments are `Value` and `Memory` objects, whose
+operators emit instructions. So Python's own loops and branches unroll and specialise it, one source serves
+single and double precision, and numba's type inference, which is most of the time to compile, is skipped.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partialmethod
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, codegen, config
+from numpy.polynomial import Chebyshev, Polynomial
+
+# What numba compiles for, which its settings can make less than the processor offers. LLVM aborts the
+# process on an instruction that the target lacks.
+_FEATURES: str | None = vars(config)["CPU_FEATURES"]
+WIDTH = 8 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
+
+SINGLE, DOUBLE, INDEX = ir.FloatType(), ir.DoubleType(), ir.IntType(64)
+_LANE = ir.IntType(32)
+#: Twice as many sums fit the sixteen registers of AVX2, beside their operands.
+ROWS = 6
+
+
+def lanes_of(kind: Any, registers: int = 2) -> int:
+    return registers * WIDTH * (2 if kind == SINGLE else 1)
+
+
+class Value:
+    """A number or a vector. In arithmetic a number takes the type of a vector beside it."""
+
+    def __init__(self, builder: Any, code: Any) -> None:
+        self.builder, self._code = builder, code
+
+    @property
+    def code(self) -> Any:
+        return self._code
+
+    @property
+    def lanes(self) -> int:
+        """0 for a number."""
+        return getattr(self._code.type, "count", 0)
+
+    @property
+    def kind(self) -> Any:
+        return self._code.type.element if self.lanes else self._code.type
+
+    def emit(self, instruction: str, *arguments: Any, **options: Any) -> "Value":
+        return Value(self.builder, getattr(self.builder, instruction)(*arguments, **options))
+
+    def _shaped(self, kind: Any) -> Any:
+        return ir.VectorType(kind, self.lanes) if self.lanes else kind
+
+    def to(self, kind: Any) -> "Value":
+        """Convert between precisions, between widths of integers, or from one sort to the other."""
+        if kind == self.kind:
+            return self
+        if isinstance(kind, ir.IntType) and isinstance(self.kind, ir.IntType):
+            name = "trunc" if kind.width < self.kind.width else "sext" if self.kind.width > 1 else "zext"
+        elif isinstance(kind, ir.IntType) or isinstance(self.kind, ir.IntType):
+            name = "fptosi" if isinstance(kind, ir.IntType) else "sitofp"
+        else:
+            name = "fpext" if kind == DOUBLE else "fptrunc"
+        return self.emit(name, self.code, self._shaped(kind))
+
+    def view(self, kind: Any) -> "Value":
+        return self.emit("bitcast", self.code, self._shaped(kind))
+
+    def pick(self, lanes: Sequence[int], other: "Value | None" = None) -> "Value":
+        """The chosen lanes of this vector, followed by the other."""
+        chosen = ir.VectorType(_LANE, len(lanes))(list(lanes))
+        return self.emit("shuffle_vector", self.code, (other or self).code, chosen)
+
+    def spread(self, lanes: int) -> "Value":
+        """A number in every lane."""
+        first = self.emit(
+            "insert_element", ir.VectorType(self.kind, lanes)(ir.Undefined), self.code, _LANE(0)
+        )
+        return first.pick([0] * lanes)
+
+    def like(self, other: "Value | float") -> "Value":
+        """The other, in our type."""
+        if not isinstance(other, Value):
+            return Value(
+                self.builder, self._code.type(other if isinstance(self.kind, ir.IntType) else float(other))
+            )
+        other = other.to(self.kind)
+        return other.spread(self.lanes) if self.lanes and not other.lanes else other
+
+    def _operate(self, real: str, whole: str, other: "Value | float", swap: bool = False) -> "Value":
+        ruling = other if isinstance(other, Value) and other.lanes > self.lanes else self
+        pair = (ruling.like(self).code, ruling.like(other).code)[:: -1 if swap else 1]
+        if real in ("<", "<=", ">"):
+            return self.emit(
+                "icmp_signed" if isinstance(ruling.kind, ir.IntType) else "fcmp_ordered", real, *pair
+            )
+        if isinstance(ruling.kind, ir.IntType):
+            return self.emit(whole, *pair)
+        return self.emit(real, *pair, flags=["contract"])
+
+    __add__ = __radd__ = partialmethod(_operate, "fadd", "add")
+    __mul__ = __rmul__ = partialmethod(_operate, "fmul", "mul")
+    __sub__ = partialmethod(_operate, "fsub", "sub")
+    __rsub__ = partialmethod(_operate, "fsub", "sub", swap=True)
+    __truediv__ = partialmethod(_operate, "fdiv", "sdiv")
+    __rtruediv__ = partialmethod(_operate, "fdiv", "sdiv", swap=True)
+    __and__ = partialmethod(_operate, "", "and_")
+    __or__ = partialmethod(_operate, "", "or_")
+    __lshift__ = partialmethod(_operate, "", "shl")
+    __rshift__ = partialmethod(_operate, "", "lshr")
+    __lt__ = partialmethod(_operate, "<", "")
+    __le__ = partialmethod(_operate, "<=", "")
+    __gt__ = partialmethod(_operate, ">", "")
+
+    def __invert__(self) -> "Value":
+        return self.emit("not_", self.code)
+
+    def __getitem__(self, lane: int) -> "Value":
+        return self.emit("extract_element", self.code, _LANE(lane))
+
+
+class Variable(Value):
+    """A value that lasts from one turn of a `loop` to the next. `+=` and `set` change it."""
+
+    def __init__(self, first: Value) -> None:
+        super().__init__(first.builder, first.code)
+        self._slot = cgutils.alloca_once_value(self.builder, first.code)
+
+    @property
+    def code(self) -> Any:
+        return self.builder.load(self._slot)
+
+    def set(self, value: Value) -> None:
+        self.builder.store(self.like(value).code, self._slot)
+
+    def __iadd__(self, other: Value | float) -> "Variable":
+        self.set(self + other)
+        return self
+
+
+class Memory:
+    """A C-contiguous array, as if flat. Nothing checks an offset."""
+
+    def __init__(self, builder: Any, start: Any, kind: Any) -> None:
+        self.builder, self.start, self.kind = builder, start, kind
+
+    def __add__(self, offset: Value | int) -> "Memory":
+        """The array from an offset on."""
+        index = offset.to(INDEX).code if isinstance(offset, Value) else INDEX(offset)
+        return Memory(self.builder, self.builder.gep(self.start, [index]), self.kind)
+
+    def view(self, kind: Any) -> "Memory":
+        return Memory(self.builder, self.builder.bitcast(self.start, kind.as_pointer()), kind)
+
+    def zeros(self, lanes: int) -> Value:
+        return Value(self.builder, ir.VectorType(self.kind, lanes)(None))
+
+    def load(self, offset: Value | int, lanes: int = 0) -> Value:
+        """A vector of consecutive elements, or with no `lanes` a number."""
+        at = (self + offset).view(ir.VectorType(self.kind, lanes) if lanes else self.kind)
+        return Value(self.builder, self.builder.load(at.start, align=4))
+
+    def store(self, offset: Value | int, value: Value) -> None:
+        code = value.to(self.kind).code
+        self.builder.store(code, (self + offset).view(code.type).start, align=4)
+
+    def add(self, offset: Value | int, value: Value) -> None:
+        self.store(offset, self.load(offset, value.lanes) + value)
+
+    __getitem__, __setitem__ = load, store
+
+
+def loop(start: Value | int, stop: Value, step: int = 1) -> Iterator[Value]:
+    """`range` when the code runs. Python passes through the body once."""
+    builder, first = stop.builder, stop.to(INDEX).like(start)
+    with cgutils.for_range_slice(builder, first.code, stop.to(INDEX).code, INDEX(step)) as (index, _):
+        yield Value(builder, index)
+
+
+def when(test: Value) -> Any:
+    """A `with` block that runs only where the test holds."""
+    return test.builder.if_then(test.code)
+
+
+def where(test: Value, chosen: Value, otherwise: Value | float) -> Value:
+    return test.emit("select", test.code, chosen.code, chosen.like(otherwise).code)
+
+
+def counting(lanes: int, first: Value) -> Value:
+    """first, first + 1 and so on."""
+    return Value(first.builder, ir.VectorType(_LANE, lanes)(list(range(lanes)))) + first
+
+
+def at_least(x: Value, floor: Value | float) -> Value:
+    return where(x < floor, x.like(floor), x)
+
+
+def at_most(x: Value, ceiling: Value | float) -> Value:
+    return where(x > ceiling, x.like(ceiling), x)
+
+
+def block_product(
+    depth: Value, left: Callable[[Value], Sequence[Value]], right: Callable[[Value], Value], zeros: Value
+) -> Sequence[Value]:
+    """Σ_k left(k)[i] right(k) for `ROWS` values of i. right(k) should fill two registers."""
+    sums = [Variable(zeros) for _ in range(ROWS)]
+    for k in loop(0, depth):
+        vector = right(k)
+        for row, factor in zip(sums, left(k), strict=True):
+            row += vector * factor
+    return sums
+
+
+def column_panels(columns: Value, lanes: int) -> Iterator[tuple[Value, Value, Value]]:
+    """Cover at least `lanes` columns by vectors: the columns done before, the first one, and which are new.
+
+    The last vector overlaps the one before it, so that no array needs padding.
+    """
+    for done in loop(0, columns, lanes):
+        first = at_most(done, columns - lanes)
+        yield done, first, counting(lanes, first) > done - 1
+
+
+def call(name: str, *arguments: Value) -> Value:
+    """One of LLVM's operations on real vectors, named without its type."""
+    x = arguments[0]
+    return _external(
+        f"llvm.{name}.v{x.lanes}f{64 if x.kind == DOUBLE else 32}", *(a.code for a in arguments), on=x
+    )
+
+
+def _external(name: str, *codes: Any, on: Value) -> Value:
+    signature = ir.FunctionType(codes[0].type, [code.type for code in codes])
+    return on.emit("call", cgutils.get_or_insert_function(on.builder.module, signature, name), codes)
+
+
+def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    """By Horner's rule; the constant term comes first."""
+    value = x.like(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
+def _halves(x: Value) -> tuple[Value, Value]:
+    return x.pick(range(x.lanes // 2)), x.pick(range(x.lanes // 2, x.lanes))
+
+
+def total(x: Value) -> Value:
+    """The sum of the lanes."""
+    while x.lanes > 1:
+        low, high = _halves(x)
+        x = low + high
+    return x[0]
+
+
+def sqrt(x: Value) -> Value:
+    """With AVX-512, its 14-bit reciprocal root and a series for the rest, which outrun the divider."""
+    if WIDTH != 8 or x.kind != DOUBLE:
+        return call("sqrt", x)
+    if x.lanes > WIDTH:
+        low, high = map(sqrt, _halves(x))
+        return low.pick(range(x.lanes), high)
+    safe = at_least(x, 1e-300).code
+    reciprocal = _external("llvm.x86.avx512.rsqrt14.pd.512", safe, safe, ir.IntType(8)(-1), on=x)
+    root = x * reciprocal
+    error = call("fma", root * -1, reciprocal, x.like(1))
+    return call("fma", root * error, _polynomial(error, (1 / 2, 3 / 8, 5 / 16)), root)
+
+
+@cache
+def _atanh(terms: int) -> list[float]:
+    """2 atanh(t) / t as a series in t², economised for |t| ≤ 3 - √8."""
+    series: Any = Polynomial([2 / (2 * n + 1) for n in range(14)])
+    economised = series.convert(kind=Chebyshev, domain=[0, (3 - math.sqrt(8)) ** 2]).truncate(terms)
+    return economised.convert(kind=Polynomial).coef.tolist()
+
+
+def log(x: Value) -> Value:
+    """Split off the exponent, then sum the series of atanh. It is finite at zero."""
+    whole, digits, bias, root_half, terms = (
+        (INDEX, 52, 1023, 0x3FE6A09E667F3BCD, 8) if x.kind == DOUBLE else (_LANE, 23, 127, 0x3F3504F3, 4)
+    )
+    bits = x.view(whole) + ((bias << digits) - root_half)
+    exponent = ((bits >> digits).to(_LANE) - bias).to(x.kind)
+    mantissa = ((bits & (2**digits - 1)) + root_half).view(x.kind)
+    t = (mantissa - 1) / (mantissa + 1)
+    return t * _polynomial(t * t, _atanh(terms)) + exponent * math.log(2)
+
+
+def exp(x: Value) -> Value:
+    """For doubles below 709. It gives 0 below 1e-100, since products of such numbers are slow denormals."""
+    safe = at_least(x, -230.0)
+    k = call("rint", safe * (1 / math.log(2)))
+    series = _polynomial(k * -math.log(2) + safe, [1 / math.factorial(n) for n in range(13)])
+    return where(x < -230.0, x.like(0), series * ((k.to(_LANE).to(INDEX) + 1023) << 52).view(DOUBLE))
