@@ -12,9 +12,9 @@ from pvrbf.gridding.dataset import POWER
 from pvrbf.gridding.masks import Mask, Test
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.pairs import Pair
-from pvrbf.gridding.reference import GLOBE
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Placement
+from pvrbf.io.reference import GLOBE
 from pvrbf.model.equations.space import Space
 from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.named import Fields

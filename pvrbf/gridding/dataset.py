@@ -9,6 +9,8 @@ import xarray as xr
 from pvrbf import __version__
 from pvrbf.gridding.assembly import Layer
 from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.reference import axis_attrs, mapping_attrs
+from pvrbf.io.cf.validity import RANGE
 from pvrbf.io.records import Field
 from pvrbf.model.fits.report import Report
 
@@ -25,7 +27,8 @@ def stack_sizes(name: str, field: Field) -> dict[str, int]:
 def value_layers(name: str, field: Field, model_attrs: Mapping[str, Any], error: bool) -> dict[str, Layer]:
     """A field's values and, on request, their standard error."""
     sizes, kind = stack_sizes(name, field), complex if field.values.dtype.kind == "c" else float
-    attrs = {key: value for key, value in field.attrs.items() if not str(key).startswith("rbf_")}
+    # Readers would hide a value beyond the source's valid range, and a fit may give one.
+    attrs = {key: text for key, text in field.attrs.items() if not str(key).startswith(("rbf_", *RANGE))}
     attrs = {"long_name": name, **attrs, **model_attrs}
     if not error:
         return {name: Layer(sizes, np.dtype(kind), attrs, field.coords)}
@@ -72,7 +75,7 @@ def to_dataset(
         if other.dims and set(other.dims) <= set(grid.sizes) and name not in (*coords, *layers):
             coords[str(name)] = _unlinked(other.variable)
     if grid.reference.known:
-        coords["spatial_ref"] = xr.Variable((), np.int32(0), grid.reference.mapping())
+        coords["spatial_ref"] = xr.Variable((), np.int32(0), mapping_attrs(grid.reference))
     variables = {}
     for name, layer in layers.items():
         coords |= {key: _unlinked(along) for key, along in layer.coords.items() if key not in coords}
@@ -95,7 +98,7 @@ def to_dataset(
 def _coordinate(grid: Grid, name: str, axis: int) -> xr.Variable:
     variable = _unlinked(grid.axes[name])
     variable.attrs = {"long_name": name, **variable.attrs, **_actual_range(variable.values)}
-    variable.attrs |= grid.reference.axis_attrs(axis)
+    variable.attrs |= axis_attrs(grid.reference, axis)
     if variable.dims != (name,):  # CF keeps `axis` for the coordinate that a dimension is named after
         del variable.attrs["axis"]
     variable.encoding = {"_FillValue": None}

@@ -2,18 +2,22 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pvrbf.gridding.nodes import Grid
-from pvrbf.gridding.reference import GLOBE, Reference
 from pvrbf.io.axes import role_of
+from pvrbf.io.cf.coordinates import axis_roles, longitude_pairs, without_radians
+from pvrbf.io.cf.mappings import crs_of
+from pvrbf.io.cf.validity import valid_part
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import ReadOptions
+from pvrbf.io.reference import GLOBE, Reference
 from pvrbf.io.sources import samples
-from pvrbf.io.xarrays import crs_of, xarray_axes
+from pvrbf.io.xarrays import xarray_axes
 from pvrbf.runtime.errors import suggest
 
 
@@ -60,25 +64,54 @@ def _from_points(like: Any, coords: Any) -> xr.Dataset:
     return template
 
 
-def template_axes(template: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
+def template_axes(template: xr.Dataset, names: Sequence[str], data: Reference) -> tuple[str, ...]:
     """The template's coordinates: those that the data's are called, or else those recognised."""
-    if set(names[:2]) <= (held := {*template.variables, *template.dims}):
-        return tuple(name for name in names if name in held)
-    try:
-        return xarray_axes(template, None)
-    except ValueError:
+    advice = f"call them {', '.join(names)}, as the data's are."
+    pairs = longitude_pairs(template, template.variables)
+    axes: tuple[str, ...] = ()
+    if set(names[:2]) <= set(template.variables):
+        axes = tuple(name for name in names if name in template.variables or name in template.dims)
+    else:
+        with suppress(ValueError):
+            axes = xarray_axes(template, None)
+        if not axes and not pairs and set(names[:2]) <= set(template.dims):
+            axes = tuple(name for name in names if name in template.dims)
+    if not axes:
+        listing = ", ".join(map(str, template.variables))
+        raise ValueError(f"cannot tell which of like='s variables ({listing}) are its coordinates: {advice}")
+    if data.known and not template_reference(template, axes, data.geographic).known:
+        # Beside longitudes, an x and y without a CRS are the nodes' numbers, or lie on an unknown map.
+        if len(pairs) == 1 and (data.geographic or _are_indices(template, axes)):
+            return pairs[0]
+        if pairs and data.geographic:
+            raise ValueError(f"like= has several longitudes and latitudes: keep one pair, or {advice}")
+    if axes[0] not in template.variables and (data.known or _has_other_coordinates(template, axes)):
         raise ValueError(
-            f"cannot tell which of like='s variables ({', '.join(map(str, template.variables))}) are "
-            f"its coordinates: call them {', '.join(names)}, as the data's are."
-        ) from None
+            f"like='s dimensions {', '.join(axes)} have no coordinates, and their indices are no places. "
+            f"If other variables are its coordinates, {advice}"
+        )
+    return axes
 
 
-def template_reference(template: xr.Dataset, axes: Sequence[str], geographic_data: bool) -> Reference:
-    reference = Reference.named(crs) if (crs := crs_of(template)) else Reference()
-    if [role_of(name, template[name].attrs) for name in axes[:2]] != ["lon", "lat"] or reference.geographic:
-        return reference
+def _are_indices(template: xr.Dataset, axes: Sequence[str]) -> bool:
+    return all(
+        any(np.array_equal(template[n], first + np.arange(template[n].size)) for first in (0, 1))
+        for n in axes
+    )
+
+
+def _has_other_coordinates(template: xr.Dataset, axes: Sequence[str]) -> bool:
+    along = [each for each in template.coords.values() if each.dims and set(each.dims) <= set(axes)]
+    return sum(each.dtype.kind == "f" for each in along) > 1
+
+
+def template_reference(template: xr.Dataset, axes: tuple[str, ...], geographic_data: bool) -> Reference:
+    if crs := crs_of(template, axes):
+        return Reference.named(crs)
+    if [role_of(*item) for item in axis_roles(template, axes[:2]).items()] != ["lon", "lat"]:
+        return Reference()
     # As with the data, such names may hide kilometres; beside data in degrees they are a mistake.
-    return GLOBE if geographic_data or not (abs(template[axes[1]]) > 90.001).any() else reference
+    return GLOBE if geographic_data or not (abs(template[axes[1]]) > 90.001).any() else Reference()
 
 
 def template_grid(
@@ -95,5 +128,9 @@ def template_grid(
             raise ValueError(
                 f"like='s drift {name!r} also varies along {extra.pop()!r}: select one step of it."
             )
-    variables = {name: template[name].variable.to_base_variable() for name in (*axes, *drift)}
-    return Grid(sizes, {n: variables[n] for n in axes}, reference, {n: variables[n] for n in drift})
+    valid = {
+        n: valid_part(n, template[n].variable.to_base_variable(), n not in axes) for n in (*axes, *drift)
+    }
+    return Grid(
+        sizes, {n: without_radians(n, valid[n]) for n in axes}, reference, {n: valid[n] for n in drift}
+    )

@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from pvrbf.geometry.domains import Domain, Sphere
 from pvrbf.gridding.nodes import Grid
-from pvrbf.gridding.reference import Reference
+from pvrbf.io.reference import Reference
 from pvrbf.model.fields.reach import Reach
 from pvrbf.model.observed.arrays import as_numbers
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pvrbf.gridding.reference import Reference
+from pvrbf.io.reference import Reference
 from pvrbf.runtime.arrays import Floats
 
 #: A slice along each of a grid's dimensions.

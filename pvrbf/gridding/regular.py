@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from pvrbf.gridding.nodes import Grid
-from pvrbf.gridding.reference import Reference
+from pvrbf.io.reference import Reference
 from pvrbf.model.observed.arrays import as_numbers
 from pvrbf.runtime.arrays import Floats, finite_rows
 from pvrbf.runtime.errors import warn

@@ -11,10 +11,11 @@ from pvrbf.geometry.domains import Domain, Sphere, as_domain
 from pvrbf.gridding.like import as_template, template_axes, template_grid, template_reference
 from pvrbf.gridding.masks import Mask, masked
 from pvrbf.gridding.nodes import Grid
-from pvrbf.gridding.reference import GLOBE, Reference, references
+from pvrbf.gridding.reference import references
 from pvrbf.gridding.regular import axes_asked, data_bounds, fills_a_volume, regular_grid
 from pvrbf.io.axes import role_of
 from pvrbf.io.records import Samples
+from pvrbf.io.reference import GLOBE, Reference
 from pvrbf.model.fields.reach import warn_if_apart
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, finite_rows
@@ -76,13 +77,15 @@ class Setting:
             if any(given is not None for given in (request.spacing, request.shape, request.region)):
                 raise ValueError("like= gives the whole grid: leave out spacing, shape and region.")
             template = as_template(request.like, names)
-            axes = template_axes(template, names)
+            axes = template_axes(template, names, references(own, request.source_crs, None, Reference())[0])
         elif drift:
             raise ValueError(
                 f"the drift {drift[0]!r} is needed at the nodes too: pass a grid with it as like=."
             )
         like = Reference() if template is None else template_reference(template, axes or (), own.geographic)
         source, reference = references(own, request.source_crs, request.crs, like)
+        if not own.known and request.source_crs is None and reference.known and not reference.rotated:
+            _refuse_rotated(found)
         if isinstance(domain, Sphere) and not source.known:
             source = reference = GLOBE
         dimension = _dimension(points, names, source, request, axes)
@@ -90,7 +93,7 @@ class Setting:
         if (
             options.domain is None
             and dimension > 1
-            and (reference.geographic or (source.geographic and options.scale is None and _is_wide(points)))
+            and (reference.angular or (source.geographic and options.scale is None and _is_wide(points)))
         ):
             domain = Sphere()
         if (on_sphere := isinstance(domain, Sphere)) and dimension != 2:
@@ -113,6 +116,14 @@ class Setting:
         ruler = domain if model == reference else Domain()
         grid, mask = masked(grid, ruler, request.max_distance, request.mask)
         return cls(grid, Placement(source, reference, model, on_sphere, dimension, cartesian), mask, template)
+
+
+def _refuse_rotated(found: Samples) -> None:
+    if found.column(found.axes[0]).attrs.get("standard_name") == "grid_longitude":
+        raise ValueError(
+            f"{found.axes[0]!r} is measured around a rotated pole, and the source has no grid mapping that "
+            "says where it is: pass the whole Dataset, or source_crs=."
+        )
 
 
 def _on_a_sphere(points: Floats) -> bool:
@@ -160,16 +171,17 @@ def _dimension(
 
 def _names(found: Samples, names: Sequence[str], source: Reference, reference: Reference) -> Sequence[str]:
     """The data's own, unless they would mislead."""
-    claims_degrees = role_of(names[0]) == "lon"
-    if len(names) < 2 or (
-        source.geographic == reference.geographic and (source == reference or claims_degrees)
-    ):
+    pair, own = _usual_names(reference), _usual_names(source)
+    if len(names) < 2 or source == reference or (pair == own and role_of(names[0]) == "lon" == pair[0]):
         return names
-    pair = ("lon", "lat") if reference.geographic else ("x", "y")
     return [
         *(f"grid_{name}" if name in (*found.fields, *found.labels) else name for name in pair),
         *names[2:],
     ]
+
+
+def _usual_names(reference: Reference) -> tuple[str, str]:
+    return ("rlon", "rlat") if reference.rotated else ("lon", "lat") if reference.angular else ("x", "y")
 
 
 def _check_overlap(grid: Grid, places: Floats, domain: Domain) -> None:

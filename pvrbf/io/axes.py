@@ -19,8 +19,8 @@ _ROLES = {
     "lat": r"lat|latitude|latitud|latitudine|breite|breitengrad|xlat|declatva",
     "easting": r"eastings?|east|utme|rechtswert|este",
     "northing": r"northings?|north|utmn|hochwert|norte",
-    "x": r"x|points0",  # ParaView writes Points:0
-    "y": r"y|points1",
+    "x": r"x|points0|rlon",  # ParaView writes Points:0; a rotated pole's longitude is a map's x
+    "y": r"y|points1|rlat",
     "z": r"z|points2",
 }
 # Words that qualify a coordinate's name without making it something else, as "velocity" in "velocity_x".
@@ -40,6 +40,10 @@ _CF_ROLES = {
     "latitude": "lat",
     "projection_x_coordinate": "x",
     "projection_y_coordinate": "y",
+    "projection_x_angular_coordinate": "x",
+    "projection_y_angular_coordinate": "y",
+    "grid_longitude": "x",
+    "grid_latitude": "y",
 }
 
 
@@ -133,8 +137,10 @@ def _first_word(values: NDArray[Any]) -> Any:
     return next((v for v in values if not re.fullmatch(r"[-+]?\d*\.?\d*([eE][-+]?\d+)?", str(v))), values[0])
 
 
-def in_degrees(crs: str) -> bool:
-    return bool(parsed_crs(crs).is_geographic)
+def in_degrees(crs: Any) -> bool:
+    """Whether a CRS is geographic, and counts degrees rather than grads."""
+    parsed = parsed_crs(crs)
+    return bool(parsed.is_geographic and np.isclose(parsed.axis_info[0].unit_conversion_factor, np.pi / 180))
 
 
 def parsed_crs(crs: Any) -> Any:

@@ -9,13 +9,13 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
-from pvrbf.io.axes import Coords, choose_axes, on_the_globe, stack_axes
+from pvrbf.io.axes import Coords, choose_axes, in_degrees, on_the_globe, stack_axes
+from pvrbf.io.cells import GHOSTS, ghost_flags, is_own, movable, unstructured
 from pvrbf.io.records import CENSORED, Field, Samples
+from pvrbf.io.reference import Reference
 from pvrbf.runtime.arrays import Bools, Ints
 
-_GHOSTS, _VALID, _HERITAGE = "vtkGhostType", "vtkValidPointMask", "pvrbf_source"
-# vtkDataSetAttributes' flags: duplicate and hidden points; duplicate, refined and hidden cells.
-_NOT_DATA = {"point": 1 | 2, "cell": 1 | 8 | 32}
+_VALID, _HERITAGE = "vtkValidPointMask", "pvrbf_source"
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -83,7 +83,9 @@ def merged(blocks: pv.MultiBlock) -> pv.DataSet:
     parts = list(blocks.recursive_iterator(skip_none=True, skip_empty=True))
     if len(parts) <= 1:
         return parts[0] if parts else pv.PolyData()
-    whole = pv.MultiBlock([without_arrays(part).cast_to_unstructured_grid() for part in parts]).combine()
+    first = next((own for own in map(reference_of, parts) if own.known), Reference())
+    parts = [_with_hidden_cells_marked(moved_to(first, part)) for part in parts]
+    whole = pv.MultiBlock([unstructured(without_arrays(part)) for part in parts]).combine()
     whole.points = np.concatenate([part.points for part in parts])
     for data, sizes in (("point_data", "n_points"), ("cell_data", "n_cells")):
         held = [(getattr(part, data), getattr(part, sizes)) for part in parts]
@@ -93,8 +95,36 @@ def merged(blocks: pv.MultiBlock) -> pv.DataSet:
                 raise ValueError(f"the blocks disagree on how many components {name!r} has: rename one.")
             attach(getattr(whole, data), name, np.concatenate(pieces))
         getattr(whole, data).active_scalars_name = held[0][0].active_scalars_name
-    whole.GetFieldData().ShallowCopy(parts[0].GetFieldData())
+    described = next((part for part in parts if reference_of(part).known), parts[0])
+    whole.GetFieldData().ShallowCopy(described.GetFieldData())
     return whole
+
+
+def _with_hidden_cells_marked(dataset: pv.DataSet) -> pv.DataSet:
+    """Only in a structured grid does a blanked point hide its cells."""
+    if GHOSTS not in dataset.point_data or not (flags := ghost_flags(dataset, "cell")).any():
+        return dataset
+    marked = dataset.copy(deep=False)
+    attach(marked.cell_data, GHOSTS, flags)
+    return marked
+
+
+def reference_of(dataset: pv.DataSet) -> Reference:
+    """What a dataset's field data say of its points' x and y."""
+    if "crs" in dataset.field_data:
+        crs = str(dataset.field_data["crs"][0])
+        return Reference(crs, in_degrees(crs))
+    heritage = json.loads(dataset.field_data[_HERITAGE][0]) if _HERITAGE in dataset.field_data else {}
+    return Reference(geographic=heritage.get("geographic", False))
+
+
+def moved_to(reference: Reference, dataset: pv.DataSet) -> pv.DataSet:
+    """The dataset, or a copy with its x and y in another reference, where its own is known and differs."""
+    if not (reference.known and dataset.n_points and (own := reference_of(dataset)).differs_from(reference)):
+        return dataset
+    moved = movable(dataset)
+    moved.points = own.to(reference, np.asarray(dataset.points, float))
+    return moved
 
 
 def _filler(name: str, like: NDArray[Any], count: int) -> NDArray[Any]:
@@ -106,9 +136,7 @@ def _filler(name: str, like: NDArray[Any], count: int) -> NDArray[Any]:
 
 def _is_data(dataset: pv.DataSet, association: str) -> Bools:
     arrays = dataset.point_data if association == "point" else dataset.cell_data
-    keep = np.ones(dataset.n_points if association == "point" else dataset.n_cells, bool)
-    if _GHOSTS in arrays:
-        keep &= (np.asarray(arrays[_GHOSTS]).astype(np.uint8) & _NOT_DATA[association]) == 0
+    keep = is_own(dataset, association)
     if _VALID in arrays:
         keep &= np.asarray(arrays[_VALID]) != 0
     return keep

@@ -39,7 +39,7 @@ def samples(
     """
     wanted, labelled = _names(scalars, "scalars"), _names(categorical, "categorical") or []
     loaded = _opened(source, coords, wanted)
-    groups = located(loaded)
+    groups = located(loaded, wanted)
     if wanted is None and heights and loaded.scan and len(groups[0].axes) == 3:
         wanted = [groups[0].axes[2]]
     if wanted == []:
@@ -84,10 +84,14 @@ def _is(source: Any, library: str, *classes: str) -> bool:
 def _opened(source: Any, coords: Coords, wanted: list[str] | None) -> Loaded:
     if isinstance(source, str | os.PathLike):
         return load(source, ReadOptions(coords), wanted)
+    if _is(source, "pyvista", "PartitionedDataSet"):
+        from pvrbf.io.cells import as_blocks
+
+        source = as_blocks(source)
     return source if isinstance(source, Loaded) else Loaded(source, coords)
 
 
-def located(loaded: Loaded) -> list[Samples]:
+def located(loaded: Loaded, wanted: list[str] | None = None) -> list[Samples]:
     """A source's points and, if it has cell data, its cell centres, with no array chosen yet."""
     source, coords = loaded.content, loaded.coords
     if _is(source, "pyvista", "DataSet", "MultiBlock"):
@@ -97,7 +101,7 @@ def located(loaded: Loaded) -> list[Samples]:
     elif _is(source, "pandas", "DataFrame"):
         groups = [table_samples(source, coords)]
     elif _is(source, "xarray", "Dataset", "DataArray"):
-        groups = [xarray_samples(source, coords)]
+        groups = [xarray_samples(source, coords, wanted)]
     else:
         raise TypeError(
             "a source is a PyVista dataset, a pandas DataFrame, an xarray object or a path, not "

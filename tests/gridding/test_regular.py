@@ -7,8 +7,8 @@ from matplotlib import cbook
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvrbf
-from pvrbf.gridding.reference import Reference
 from pvrbf.gridding.regular import data_bounds, fills_a_volume, regular_grid
+from pvrbf.io.reference import Reference
 from tests.gridding.fields import table
 
 

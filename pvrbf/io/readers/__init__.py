@@ -34,12 +34,13 @@ FORMATS = (
     Format("PTS scan", "delimited.read_pts", ".pts", options=_TEXT_OPTIONS),
     Format("Excel workbook", "workbooks.read_excel", ".xlsx .xlsm", options=("sheet", "decimal")),
     Format("Parquet", "workbooks.read_parquet", ".parquet .pq", rb"PAR1\x15"),
-    Format("netCDF", "grids.read_netcdf", ".nc .nc4 .cdf .netcdf", rb"CDF[\x01\x02\x05]"),
-    Format("Zarr", "grids.read_zarr", ".zarr"),
-    Format("GeoTIFF", "grids.read_geotiff", ".tif .tiff"),
-    Format("GMT grid", "grids.read_netcdf", ".grd"),
-    Format("Surfer grid", "grids.read_surfer", signature=rb"DSAA\s"),
-    Format("Esri grid", "grids.read_esri", signature=rb"(?i)\s*ncols\s+\d+\s+nrows\s"),
+    Format("netCDF", "netcdf.read_netcdf", ".nc .nc4 .cdf .netcdf", rb"CDF[\x01\x02\x05]", ("layer",)),
+    Format("Zarr", "netcdf.read_zarr", ".zarr", options=("layer",)),
+    Format("GeoTIFF", "through_gdal.read_geotiff", ".tif .tiff"),
+    Format("GMT grid", "netcdf.read_netcdf", ".grd"),
+    Format("Surfer grid", "text_grids.read_surfer", signature=rb"DSAA\s"),
+    Format("binary Surfer grid", "through_gdal.read_binary_surfer", signature=rb"DSBB|DSRB\x04\0"),
+    Format("Esri grid", "text_grids.read_esri", signature=rb"(?i)\s*ncols\s+\d+\s+nrows\s"),
     Format("JSON", "json_tables.read_json", ".json .jsonl .ndjson", options=_LAYER_OPTIONS),
     Format("map layer", "features.read_geojson", ".geojson .geojsonl .topojson", options=_LAYER_OPTIONS),
     Format(
@@ -55,6 +56,7 @@ FORMATS = (
     Format("PLY", "ply.read_ply", ".ply"),
     Format("STL", "through_vtk.read_stl", ".stl"),
     Format("legacy VTK", "through_vtk.read_legacy_vtk", ".vtk"),
+    Format("partitioned VTK", "through_vtk.read_with_pyvista", ".vtpd .vtpc .vthb .vth"),
     Format("OFF", "off.read_off", ".off"),
     Format(
         "Tecplot", "through_vtk.read_with_pyvista", signature=rb"(?is)\s*(TITLE\s*=.*)?VARIABLES\s*=.*ZONE"
@@ -85,7 +87,7 @@ def load(path: str | os.PathLike[str], options: ReadOptions, wanted: Collection[
         raise FileNotFoundError(f"there is no file {path}. {near}".strip())
     try:
         loaded = _read(path, options)
-        axes = mark_missing(loaded, options)
+        axes = mark_missing(loaded, options, wanted)
     except (ImportError, PermissionError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file

@@ -1,6 +1,6 @@
 """Numbers that stand for a missing value."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ _SENTINELS = np.array([*_NINES, *np.negative(_NINES), -99, -99.9, -99.99, -999.2
 _HUGE = 1e30
 
 
-def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
+def mark_missing(loaded: Loaded, options: ReadOptions, wanted: Collection[str] | None) -> tuple[str, ...]:
     """Put NaN for `nodata`, raise doubts about sentinels that remain, and return the coordinate columns."""
     content = loaded.content
     axes: tuple[str, ...] = ()
@@ -24,7 +24,7 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
     if hasattr(content, "data_vars"):
         from pvrbf.io.xarrays import xarray_axes
 
-        axes = xarray_axes(content, loaded.coords)
+        axes = xarray_axes(content, loaded.coords, wanted)
     elif hasattr(content, "columns"):
         axes = choose_axes({name: {} for name in content}, loaded.coords, content.attrs.get("crs"))
     else:
@@ -39,7 +39,7 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
         for name in [name for name in arrays if arrays[name].dtype.kind in "iuf" and arrays[name].size]:
             values = np.asarray(arrays[name])
             markers = [parse_number(m, ".") if isinstance(m, str) else m for m in options.markers(name)]
-            hits = [_equal(values, marker) for marker in markers if marker is not None]
+            hits = [equal_as_printed(values, marker) for marker in markers if marker is not None]
             if name in axes and not isinstance(options.nodata, Mapping):  # nodata=0 must not lose x = 0
                 hits = [hit for hit in hits if hit.any() and _stands_apart(values, float(values[hit][0]))]
             if (gaps := np.any(hits, axis=0)).any():
@@ -50,11 +50,12 @@ def mark_missing(loaded: Loaded, options: ReadOptions) -> tuple[str, ...]:
     return axes
 
 
-def _equal(values: NDArray[Any], marker: float) -> NDArray[np.bool_]:
+def equal_as_printed(values: NDArray[Any], marker: float) -> NDArray[np.bool_]:
     """Equality that holds when a file has rounded a marker to single precision, as for -3.4028235e38."""
-    if abs(marker) >= _HUGE:
-        return np.isclose(values, np.float64(marker), rtol=1e-5)
-    return (values == np.float64(marker)) | (values == np.float32(marker))
+    with np.errstate(over="ignore"):
+        if abs(marker) >= _HUGE:
+            return np.isclose(values, np.float64(marker), rtol=1e-5)
+        return (values == np.float64(marker)) | (values == np.float32(marker))
 
 
 def _stands_apart(values: NDArray[Any], value: float) -> bool:

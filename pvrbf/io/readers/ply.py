@@ -1,87 +1,160 @@
 """PLY meshes and scans."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvrbf.io.readers.numbers import numbers_in
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.readers.through_vtk import read_with_pyvista
 
-_PLY_TYPES = {
+Table = dict[str, NDArray[Any]]
+
+_TYPES = {
     **{"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"},
     **{"float": "f4", "double": "f8"},
 }
-_PLY_KNOWN = {"x", "y", "z", "nx", "ny", "nz", "red", "green", "blue", "alpha", "u", "v"}
+_CUT_SHORT = "it is cut short."
+
+
+@dataclass(frozen=True)
+class _Property:
+    """A number, or a list of them that follows its own length."""
+
+    name: str
+    kind: np.dtype
+    length: np.dtype | None
 
 
 def read_ply(path: Path, options: ReadOptions) -> Loaded:
-    """VTK rounds the vertices to float32 and drops their other properties, so those are read here."""
-    vertices = _ply_vertices(path.read_bytes())
+    """VTK gives the cells. It rounds the vertices and colours, and drops the other properties."""
+    numbers, lists = _elements(path.read_bytes())  # first, since VTK may crash on a short file
     loaded = read_with_pyvista(path, options)
-    if vertices is not None and loaded.content.n_points == len(vertices):
-        loaded.content.points = np.column_stack([vertices[axis] for axis in "xyz"])
-        for name in vertices.dtype.names:
-            if name not in _PLY_KNOWN and not name.startswith(("diffuse_", "texture_")):
-                loaded.content.point_data.set_array(np.ascontiguousarray(vertices[name]), name)
+    mesh, vertices, faces = loaded.content, numbers.get("vertex", {}), numbers.get("face", {})
+    if {"x", "y", "z"} <= vertices.keys():
+        origins = np.arange(count := len(vertices["x"]))
+        corners = next((items for name, items in lists.items() if name.startswith("vertex_ind")), ())
+        if mesh.n_points > count and len(corners) == len(mesh.face_connectivity):
+            # VTK repeats a vertex for each texture coordinate that its faces give it.
+            origins = np.pad(origins, (0, mesh.n_points - count))
+            origins[mesh.face_connectivity] = corners
+        if mesh.n_points == len(origins):
+            vertices = {name: values[origins] for name, values in vertices.items()}
+            mesh.points = np.column_stack([vertices.pop(axis) for axis in "xyz"])
+            _attach(mesh.point_data, vertices)
+    if faces and mesh.n_cells == len(next(iter(faces.values()))):
+        _attach(mesh.cell_data, faces)
     return loaded
 
 
-def _ply_vertices(data: bytes) -> Any:
-    """The vertices as records, or None if they are laid out unusually. VTK may crash on a short file."""
+def _attach(arrays: Any, table: Table) -> None:
+    """Colours become one array in their own type. What VTK has made normals or textures of is left out."""
+    for prefix in ("", "diffuse_"):
+        if (channels := [prefix + name for name in ("red", "green", "blue")]) and set(channels) <= set(table):
+            channels += [name for name in (prefix + "alpha",) if name in table]
+            name = "RGBA"[: len(channels)]
+            for other in {"RGB", "RGBA"}.intersection(arrays) - {name}:
+                arrays.remove(other)
+            arrays.set_scalars(np.column_stack([table.pop(channel) for channel in channels]), name)
+            break
+    taken = {"nx", "ny", "nz"} if "Normals" in arrays else set()
+    if "TCoords" in arrays and "w" not in table:  # with a third, u and v are a velocity
+        pairs = ({"u", "v"}, {"texture_u", "texture_v"}, {"s", "t"})
+        taken |= next((pair for pair in pairs if pair <= table.keys()), set())
+    for name in table:
+        if name not in taken:
+            arrays.set_array(np.ascontiguousarray(table[name]), name)
+
+
+def _elements(data: bytes) -> tuple[dict[str, Table], Table]:
+    """Each element's numbers, and the items of the faces' lists end to end."""
     if not (end := re.search(rb"end_header[ \t]*\r?\n", data)):
         raise ValueError("its header never ends: it is cut short, or is not PLY.")
-    header, body = data[: end.start()].decode("latin-1"), data[end.end() :]
-    elements = [
-        (name, int(count), [line.split()[1:] for line in rest.splitlines() if line.startswith("property")])
-        for name, count, rest in re.findall(r"(?ms)^element\s+(\w+)\s+(\d+)(.*?)(?=^element|\Z)", header)
-    ]
-    ascii_lines = [line for line in body.splitlines() if line.strip()] if "format ascii" in header else None
-    order: Literal["big", "little"] = "big" if "big_endian" in header else "little"
-    if ascii_lines is None:
-        complete = _binary_end(body, elements, order) <= len(body)
-    else:
-        rows = sum(count for _, count, _ in elements)
-        last: list[list[str]] = next((fields for _, count, fields in reversed(elements) if count), [])
-        complete = len(ascii_lines) >= rows > 0 and _is_whole_row(ascii_lines[rows - 1].split(), last)
-    if not complete:
-        raise ValueError("it is cut short.")
-    name, count, fields = elements[0]
-    if name != "vertex" or any(field[0] == "list" for field in fields):
-        return None
-    native = np.dtype([(name, _PLY_TYPES.get(kind, kind)) for kind, name in fields])
-    if ascii_lines is None:
-        stored = native.newbyteorder(order)
-        return np.frombuffer(body, stored, count).astype(native)
-    numbers = numbers_in(b" ".join(ascii_lines[:count])).reshape(count, len(fields))
-    # Text may hold more digits than the float that it declares.
-    types = ["f8" if name in "xyz" else native[name] for _, name in fields]
-    return np.rec.fromarrays(
-        list(numbers.T), [(name, kind) for (_, name), kind in zip(fields, types, strict=True)]
+    header, body = data[: end.start()].decode("latin-1"), memoryview(data)[end.end() :]
+    lines = [line for line in bytes(body).splitlines() if line.strip()] if "format ascii" in header else None
+    order: Literal["<", ">"] = ">" if "big_endian" in header else "<"
+    numbers: dict[str, Table] = {}
+    lists: Table = {}
+    for name, rows, rest in re.findall(r"(?ms)^element\s+(\w+)\s+(\d+)(.*?)(?=^element|\Z)", header):
+        count, fields = (
+            int(rows),
+            [_property(line.split()[1:], order) for line in re.findall(r"(?m)^property.*", rest)],
+        )
+        if not (count and fields):
+            continue
+        if lines is None:
+            table, size = _columns(body, count, fields)
+            body = body[size:]
+        else:
+            table, lines = _columns_of_text(lines[:count], count, fields), lines[count:]
+        numbers[name] = {field.name: table[field.name] for field in fields if field.length is None}
+        if name == "face":
+            lists = {field.name: table[field.name] for field in fields if field.length is not None}
+    return numbers, lists
+
+
+def _property(words: list[str], order: Literal["<", ">"]) -> _Property:
+    *length, kind = (
+        np.dtype(_TYPES.get(word, word)).newbyteorder(order) for word in words[:-1] if word != "list"
     )
+    return _Property(words[-1], kind, length[0] if length else None)
 
 
-def _is_whole_row(cells: list[bytes], fields: list[list[str]]) -> bool:
-    end = 0
+def _columns_of_text(lines: list[bytes], count: int, fields: list[_Property]) -> Table:
+    """Once parsed, text is a binary element in which every number is a double."""
+    double = np.dtype(float)
+    doubles = [_Property(field.name, double, None if field.length is None else double) for field in fields]
+    parsed = numbers_in(b" ".join(lines)).tobytes()
+    table, size = _columns(memoryview(parsed), count, doubles)
+    if size < len(parsed):  # VTK overlooks whatever a line holds beyond its properties
+        rows = [_columns(memoryview(numbers_in(line).tobytes()), 1, doubles)[0] for line in lines]
+        table = {name: np.concatenate([row[name] for row in rows]) for name in table}
+    # A position may have more digits than the float that it is declared as.
+    kinds = {field.name: double if field.name in ("x", "y", "z") else field.kind for field in fields}
+    return {name: values.astype(kinds[name].newbyteorder("=")) for name, values in table.items()}
+
+
+def _columns(body: memoryview, count: int, fields: list[_Property]) -> tuple[Table, int]:
+    """An element's properties, and its size in bytes. In most files every row is laid out like the first."""
+    first = _row_type(body, 0, fields)
+    if first.itemsize * count <= len(body):
+        rows = np.frombuffer(body, first, count)
+        lengths = [rows[f"{field.name} length"] for field in fields if field.length is not None]
+        if all((each == each[0]).all() for each in lengths):
+            return _joined([rows], fields), first.itemsize * count
+    parts, end = [], 0
+    for _ in range(count):
+        parts.append(np.frombuffer(body, _row_type(body, end, fields), 1, end))
+        end += parts[-1].itemsize
+    return _joined(parts, fields), end
+
+
+def _joined(parts: list[NDArray[Any]], fields: list[_Property]) -> Table:
+    return {
+        field.name: np.concatenate(
+            [part[field.name].ravel() for part in parts], dtype=field.kind.newbyteorder("=")
+        )
+        for field in fields
+    }
+
+
+def _row_type(body: memoryview, start: int, fields: list[_Property]) -> np.dtype:
+    layout: list[Any] = []
+    end = start
     for field in fields:
-        end += 1 + (int(cells[end]) if field[0] == "list" and end < len(cells) else 0)
-    return end <= len(cells)
-
-
-def _binary_end(body: bytes, elements: list[Any], order: Literal["big", "little"]) -> int:
-    """Where the data end. A list is its length, then its items; most files have lists of one length."""
-    end = 0
-    for _, count, fields in elements:
-        sizes = [[np.dtype(_PLY_TYPES.get(t, t)).itemsize for t in f[:-1] if t != "list"] for f in fields]
-        start = end
-        for row in range(count):
-            for first, *item in sizes:
-                end += first + (item[0] * int.from_bytes(body[end : end + first], order) if item else 0)
-            if row == 0 and (max(map(len, sizes)) == 1 or start + (end - start) * count == len(body)):
-                end = start + (end - start) * count
-                break
-            if end > len(body):
-                return end
-    return end
+        items = 1
+        if field.length is not None:
+            if end + field.length.itemsize > len(body):
+                raise ValueError(_CUT_SHORT)
+            items = int(np.frombuffer(body, field.length, 1, end)[0])
+            layout.append((f"{field.name} length", field.length))
+            end += field.length.itemsize
+        layout.append((field.name, field.kind, (items,)))
+        end += items * field.kind.itemsize
+    if end > len(body):
+        raise ValueError(_CUT_SHORT)
+    return np.dtype(layout)

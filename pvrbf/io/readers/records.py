@@ -6,6 +6,8 @@ from typing import Any
 
 from pvrbf.io.axes import Coords
 
+TOO_LARGE = "Open it with xarray, and pass the part that you need."
+
 Markers = float | str | Iterable[float | str]
 NoData = Markers | Mapping[str, Markers] | None
 

@@ -6,10 +6,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import pyvista as pv
 
+from pvrbf.io.cells import as_blocks
 from pvrbf.io.readers.records import Loaded, ReadOptions
+
+_PARTITIONED = {
+    ".vtpc": "vtkXMLPartitionedDataSetCollectionReader",
+    ".vthb": "vtkXMLUniformGridAMRReader",
+    ".vth": "vtkXMLUniformGridAMRReader",
+    ".vtkhdf": "vtkHDFReader",
+}
 
 
 def _not_from_pyvista(record: logging.LogRecord) -> bool:
@@ -45,10 +54,23 @@ def pyvista_reads(path: Path) -> bool:
 
 def read_with_pyvista(path: Path, options: ReadOptions) -> Loaded:
     with _vtk_errors_raised():
-        mesh = pv.read(path)
+        mesh = as_blocks(_read_partitions(path) if path.suffix.lower() in _PARTITIONED else pv.read(path))
     if not isinstance(mesh, pv.DataSet | pv.MultiBlock) or mesh.is_empty:
         raise OSError("no points were found")
     return Loaded(mesh, options.coords, [type(mesh).__name__])
+
+
+def _read_partitions(path: Path) -> Any:
+    """The kinds of composite data that PyVista has no reader or no class for."""
+    from vtkmodules import vtkIOHDF, vtkIOXML
+
+    suffix = path.suffix.lower()
+    reader: Any = getattr(vtkIOHDF if suffix == ".vtkhdf" else vtkIOXML, _PARTITIONED[suffix])()
+    reader.SetFileName(str(path))
+    if suffix in (".vthb", ".vth"):
+        reader.SetMaximumLevelsToReadByDefault(0)  # all of them
+    reader.Update()
+    return reader.GetOutputDataObject(0)
 
 
 def read_stl(path: Path, options: ReadOptions) -> Loaded:

@@ -19,6 +19,8 @@ from pvrbf.runtime.errors import require
 from pvrbf.runtime.files import written_whole
 
 PathLike = str | os.PathLike[str]
+#: GDAL prefers the CRS, statistics, overviews and mask that it finds in these to the file's own.
+_SIDECARS = (".aux.xml", ".ovr", ".msk")
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,14 @@ def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         lower = scratch.with_suffix(scratch.suffix.lower())
         writer.write(result, lower)
         lower.rename(scratch)
-        for blocks in set(scratch.parent.iterdir()) - {scratch}:  # a .vtm file is an index to a folder
-            shutil.copytree(blocks, Path(path).expanduser().parent / blocks.name, dirs_exist_ok=True)
+        final = Path(path).expanduser()
+        for stale in _SIDECARS if kind == "grid" else ():
+            final.with_name(final.name + stale).unlink(missing_ok=True)
+        for other in set(scratch.parent.iterdir()) - {scratch}:
+            if other.is_dir():  # a .vtm file is an index to a folder
+                shutil.copytree(other, final.parent / other.name, dirs_exist_ok=True)
+            else:  # GDAL puts a CRS that GeoTIFF cannot express beside it
+                other.replace(final.with_name(other.name.replace(lower.name, final.name, 1)))
 
 
 WRITERS = (

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyvista as pv
 
+from pvrbf.io.cells import unstructured
 from pvrbf.io.meshes import merged
 from pvrbf.io.sources import as_dataset
 from pvrbf.io.writers.grids import axes_if_grid, even_step
@@ -31,8 +32,10 @@ def in_vtk_form(dataset: Any, suffix: str) -> Any:
         return dataset if isinstance(dataset, pv.MultiBlock) else pv.MultiBlock([dataset])
     dataset = merged(dataset) if isinstance(dataset, pv.MultiBlock) else dataset
     if suffix == ".vtu":
-        return dataset.cast_to_unstructured_grid()
-    if suffix == ".vts" and isinstance(dataset, pv.Grid):
+        return unstructured(dataset)
+    # The legacy format has no direction matrix.
+    turned = isinstance(dataset, pv.ImageData) and not np.array_equal(dataset.direction_matrix, np.eye(3))
+    if (suffix == ".vts" and isinstance(dataset, pv.Grid)) or (suffix == ".vtk" and turned):
         return dataset.cast_to_structured_grid()
     if suffix == ".vtr" and isinstance(dataset, pv.ImageData):
         return dataset.cast_to_rectilinear_grid()

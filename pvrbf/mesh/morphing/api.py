@@ -7,6 +7,7 @@ import pyvista as pv
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.spacing import repeat_radius
+from pvrbf.io.cells import movable
 from pvrbf.io.meshes import attach, blocks_of
 from pvrbf.io.sources import samples
 from pvrbf.mesh.morphing.motion import Motion
@@ -19,7 +20,6 @@ from pvrbf.runtime.errors import AccuracyWarning, warn
 from pvrbf.runtime.threads import running
 
 _INVERTED = "rbf_inverted"
-_UPRIGHT = (pv.CellType.PIXEL, pv.CellType.VOXEL)
 
 
 def morph(
@@ -93,23 +93,7 @@ def _movable(mesh: Mesh) -> Mesh:
     """A copy whose points can be set."""
     if isinstance(mesh, pv.MultiBlock):
         return mesh.generic_filter(_movable) if blocks_of(mesh) else mesh.copy()
-    if isinstance(mesh, pv.Grid):
-        grid = mesh.cast_to_structured_grid().copy()
-        grid.copy_meta_from(mesh, deep=True)
-        return grid
-    if isinstance(mesh, pv.UnstructuredGrid) and (upright := np.isin(mesh.celltypes, _UPRIGHT)).any():
-        # These cells are taken to follow the axes. Quads and hexahedra list each face's corners in a ring.
-        mesh = mesh.copy()
-        nodes, kinds = mesh.cell_connectivity.copy(), mesh.celltypes.copy()
-        starts = mesh.cell_offsets[:-1]
-        faces = np.r_[starts[upright], starts[kinds == pv.CellType.VOXEL] + 4]
-        nodes[faces + 2], nodes[faces + 3] = nodes[faces + 3], nodes[faces + 2]
-        mesh.cell_connectivity = nodes
-        mesh.celltypes[upright] = np.where(
-            kinds[upright] == pv.CellType.VOXEL, pv.CellType.HEXAHEDRON, pv.CellType.QUAD
-        )
-        return mesh
-    return mesh.copy()
+    return movable(mesh)
 
 
 def _located(sites: Sites, given: Any, name: str) -> tuple[Floats, Any]:
