@@ -84,11 +84,13 @@ _FORMS: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "CHAR", "help": "between cells: a character, tab or space"},
     "decimal": {"metavar": "CHAR", "help": "the decimal mark"},
     "encoding": {"metavar": "NAME", "help": "the code page, such as cp1251"},
+    "dayfirst": {"action": argparse.BooleanOptionalAction, "help": "whether 01/02/2024 is in February"},
     "sheet": {"metavar": "NAME", "help": "of a workbook"},
     "layer": {"metavar": "NAME", "help": "of a GeoPackage"},
     "classes": {"type": _list_of(int), "metavar": "N,...", "help": "lidar classes to keep; 2 is the ground"},
     "scalars": {**_NAMES, "help": "the arrays to interpolate; by default all"},
     "categorical": {**_NAMES, "help": "arrays of numbers that are labels, never to be blended"},
+    "over": {**_NAMES, "help": "columns that become dimensions, or 'columns' if each column is a step"},
     "spacing": {"type": _list_of(float), "metavar": "S", "help": "the distance between nodes"},
     "shape": {"type": _list_of(int), "metavar": "[NZ,]NY,NX", "help": "the numbers of nodes"},
     "region": {"type": _list_of(float), "metavar": "XMIN,XMAX,YMIN,YMAX", "help": "and ZMIN,ZMAX in 3-D"},
@@ -115,7 +117,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     "plot": {"metavar": "FILE.png", "help": "draw the result and its error"},
     "traceback": {**_SWITCH, "help": "show where an error arose"},
 }
-_READING = "coords nodata source_crs delimiter decimal encoding sheet layer classes"
+_READING = "coords nodata source_crs delimiter decimal encoding dayfirst sheet layer classes"
 # command: its summary, its files, and its own options
 _COMMANDS = {
     "grid": (
@@ -124,7 +126,7 @@ _COMMANDS = {
             "input": "a table, grid, map layer, scan or mesh",
             "output": ".nc, .tif, .zarr, .csv, .vti, .vtk, ...",
         },
-        "scalars spacing shape region like crs error plot max_distance mask vectors categorical "
+        "scalars over spacing shape region like crs error plot max_distance mask vectors categorical "
         "transfinite chunks tiles",
     ),
     "surface": (
@@ -135,7 +137,7 @@ _COMMANDS = {
     "interpolate": (
         "carry data onto a mesh, or onto other points",
         {"source": "holds the values", "target": "receives them", "output": ".vtu, .vtp, .vtk, .csv, ..."},
-        "scalars error plot max_distance categorical transfinite conserve target_coords",
+        "scalars over error plot max_distance categorical transfinite conserve target_coords",
     ),
     "info": ("show what is read from a file, and how", {"input": "any file that pvrbf reads"}, ""),
 }
@@ -159,6 +161,9 @@ def _parser() -> tuple[argparse.ArgumentParser, Any]:
             command.add_argument(file, metavar=file.upper(), help=meaning)
         for option in (*own.split(), "traceback"):
             _add(command, option, _FORMS[option])
+        if "over" in own.split():
+            pooling = {"dest": "over", "action": "store_false", "default": None}
+            command.add_argument("--no-over", **pooling, help="pool all rows, whatever tells them apart")
         reading = command.add_argument_group(f"reading {next(iter(files)).upper()}")
         for option in _READING.split():
             _add(reading, option, _FORMS[option])

@@ -40,6 +40,7 @@ def grid(arguments: Namespace) -> list[str]:
         arguments.transfinite or False,
         arguments.chunks,
         arguments.tiles,
+        arguments.over,
         **options,
     )
     kept = result if arguments.error else result.drop_vars(_error_arrays(models), errors="ignore")
@@ -84,7 +85,7 @@ def interpolate(arguments: Namespace) -> list[str]:
         arguments.transfinite or False,
     )
     result, fits = interpolate_and_fits(
-        target, loaded, arguments.scalars, request, arguments.categorical, None
+        target, loaded, arguments.scalars, request, arguments.categorical, None, over=arguments.over
     )
     models = {name: fit.group(name) for fit in fits for name in fit.layouts}
     widths = {name: layout.width for fit in fits for name, layout in fit.layouts.items()}

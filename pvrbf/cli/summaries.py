@@ -126,7 +126,9 @@ def of_surface(mesh: Any, options: Mapping[str, Any]) -> list[str]:
 
 def of_nodes(grid: Any, nodes: Mapping[str, int]) -> str:
     sizes = " × ".join(f"{size:,}" for size in nodes.values())
-    return f"{', '.join(map(str, grid.data_vars))} on {sizes} nodes ({', '.join(nodes)})"
+    steps = [f"{size:,} steps of {dim}" for dim, size in grid.sizes.items() if dim not in nodes]
+    stacked = f", stacked over {' and '.join(steps)}" if steps else ""
+    return f"{', '.join(map(str, grid.data_vars))} on {sizes} nodes ({', '.join(nodes)}){stacked}"
 
 
 def of_mesh(mesh: Any) -> str:

@@ -1,6 +1,7 @@
 """`grid`: select, place, fit, evaluate, label."""
 
 import math
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles import tiled_source
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples
+from pvrbf.io.stacks import gaps_expected
 from pvrbf.model.fields.named import Group
 from pvrbf.model.options import Options
 from pvrbf.runtime.threads import running
@@ -29,6 +31,7 @@ def grid(
     scalars: Any = None,
     *,
     coords: Any = None,
+    over: Any = None,
     spacing: Any = None,
     shape: Any = None,
     region: Any = None,
@@ -59,6 +62,10 @@ def grid(
         A name or a list of names; by default every numeric array.
     coords
         The coordinate columns, x first, where their names do not tell.
+    over
+        The columns of a table that become dimensions, such as a date or a level; or "columns", if it has
+        a column for each step. By default that is a time at which the stations were read together. False
+        pools all rows.
     spacing
         The step: one number, or (dx, dy[, dz]). It is kept exactly: nodes start at the region's lower ends
         or, without a region, lie on the step's multiples around the data.
@@ -115,7 +122,17 @@ def grid(
     """
     request = Request(coords, spacing, shape, region, like, crs, source_crs, max_distance, mask)
     return grid_and_models(
-        source, scalars, request, error, vectors, categorical, transfinite, chunks, tiles, **model_options
+        source,
+        scalars,
+        request,
+        error,
+        vectors,
+        categorical,
+        transfinite,
+        chunks,
+        tiles,
+        over,
+        **model_options,
     )[0]
 
 
@@ -129,28 +146,30 @@ def grid_and_models(
     transfinite: bool | float = False,
     chunks: Any = None,
     tiles: bool | int | None = None,
+    over: Any = None,
     **model_options: Any,
 ) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid, and for each field the model whose columns hold it; None if it has no values."""
     options = Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ()))
     pairs = as_pairs(vectors)
-    with running(options.workers, options.progress_bar):
+    with running(options.workers, options.progress_bar), ExitStack() as scope:
         if tiled := tiled_source(source, tiles):
             from pvrbf.gridding.tiles.api import grid_by_tiles
 
-            if categorical or transfinite:
+            if categorical or transfinite or over:
                 raise ValueError(
-                    "tiles blend numbers at points, so they take no categorical= or transfinite=."
+                    "tiles blend numbers at points, so they take no categorical=, transfinite= or over=."
                 )
             return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks)
         source = source if chunks is None else unread(source, request.coords, chunks)
-        groups = selected(source, scalars, request.coords, categorical, pairs, options, error)
+        groups = selected(source, scalars, request.coords, categorical, pairs, options, error, over)
+        scope.enter_context(gaps_expected(groups))
         setting = Setting.of(
             replace(groups[0], points=np.vstack([g.points for g in groups])), request, options
         )
         if setting.placement.dimension < len(groups[0].axes) and groups[0].layout:
             # An xarray source's z is one more dimension to carry through, if the grid has none.
-            groups = selected(source, scalars, groups[0].axes[:2], categorical, pairs, options, error)
+            groups = selected(source, scalars, groups[0].axes[:2], categorical, pairs, options, error, over)
         _check_size(setting.grid, groups, error, chunks)
         nodes, placement = setting.grid, setting.placement
         options = replace(options, domain="sphere") if placement.on_sphere else options
@@ -173,7 +192,16 @@ def grid_and_models(
         name: layers[name] for name in (*order, *sorted(layers, key=lambda name: name.endswith("_power")))
     }
     models = {name: model for job in work for name, model in job.models.items()}
-    return to_dataset(nodes, layers, arrays, setting.template), models
+    return _noted(to_dataset(nodes, layers, arrays, setting.template), groups[0].stacked), models
+
+
+def _noted(result: xr.Dataset, stacked: str) -> xr.Dataset:
+    """With a line in each report on how the table became a stack."""
+    for array in result.data_vars.values() if stacked else ():
+        if report := array.attrs.get("rbf_report"):
+            indent = len(report) - len(report.split(maxsplit=1)[1])
+            array.attrs["rbf_report"] = f"{report}\n{'stacked':<{indent}}{stacked}"
+    return result
 
 
 def _check_size(nodes: Grid, groups: list[Samples], error: bool, chunks: Any) -> None:

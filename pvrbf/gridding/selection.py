@@ -13,6 +13,7 @@ from pvrbf.gridding.pairs import Pair
 from pvrbf.io.named import PER_POINT, named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
+from pvrbf.io.stacks import Over
 from pvrbf.io.xarrays import xarray_axes
 from pvrbf.model.options import Options
 from pvrbf.runtime.errors import require
@@ -54,6 +55,7 @@ def selected(
     pairs: Sequence[Pair],
     options: Options,
     error: bool,
+    over: Any = False,
 ) -> list[Samples]:
     """Without `scalars`: every numeric array that serves no option and is no earlier error field."""
     paired = [name for pair in pairs for name in pair]
@@ -61,7 +63,9 @@ def selected(
         scalars = list(dict.fromkeys([*([scalars] if isinstance(scalars, str) else scalars), *paired]))
         if not scalars:
             raise ValueError("scalars= is empty: name an array, or leave it out for all numeric ones.")
-    groups = samples(source, scalars, coords=coords, categorical=categorical, heights=True)
+    groups = samples(
+        source, scalars, coords=coords, categorical=categorical, heights=True, over=Over.of(over, options)
+    )
     names = [name for found in groups for name in (*found.fields, *found.labels)]
     made = {POWER, *(f"{name}_{kind}" for name in names for kind in ("std", "power"))} if error else set()
     if scalars is None:

@@ -25,6 +25,7 @@ def read(
     sheet: str | int | None = None,
     layer: str | int | None = None,
     classes: int | Iterable[int] | None = None,
+    dayfirst: bool | None = None,
 ) -> "pv.DataSet | pv.MultiBlock":
     """Read a table, grid, map layer, scan or mesh as a PyVista dataset.
 
@@ -51,6 +52,8 @@ def read(
         The sheet of a workbook, or the layer of a GeoPackage, by name or by position from 0.
     classes
         The lidar classes to keep, such as 2 for the ground.
+    dayfirst
+        Whether a table's dates such as 01/02/2024 begin with the day. They are then rewritten as 2024-02-01.
 
     Returns
     -------
@@ -68,6 +71,6 @@ def read(
     >>> wells.points[0].tolist(), wells["Depth"].tolist()
     ([11.5, 48.1, 0.0], [12.5, nan])
     """
-    options = ReadOptions(coords, nodata, crs, delimiter, decimal, encoding, sheet, layer, classes)
+    options = ReadOptions(coords, nodata, crs, delimiter, decimal, encoding, sheet, layer, classes, dayfirst)
     loaded = load(path, options)
     return as_dataset(loaded.content, coords=loaded.coords)

@@ -68,6 +68,8 @@ class Samples:
         The mesh (blocks merged), and which of its points or cells these are; None for all of them.
     layout
         The xarray dimensions, with their sizes, that were flattened in C order into the n points.
+    stacked
+        How a table became a stack, in words for the report; empty if it did not.
     """
 
     points: NDArray[Any]
@@ -83,6 +85,7 @@ class Samples:
     dataset: "pv.DataSet | None" = None
     rows: Ints | None = None
     layout: Mapping[str, int] = field(default_factory=dict)
+    stacked: str = ""
 
     def column(self, name: str) -> Field:
         """Any array or coordinate of the source, such as a drift, a noise level or a group."""

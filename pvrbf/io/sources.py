@@ -14,6 +14,7 @@ from pvrbf.io.limits import with_limits_folded
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
+from pvrbf.io.stacks import COLUMNS, Over
 from pvrbf.io.xarrays import xarray_samples
 from pvrbf.model.meaning import Label, meaning_of
 from pvrbf.runtime.errors import suggest, warn
@@ -30,16 +31,20 @@ def samples(
     coords: Coords = None,
     categorical: Names = None,
     heights: bool = False,
+    over: Over | None = None,
 ) -> tuple[Samples, ...]:
     """The arrays `scalars` of a source: one `Samples` for point data, then one for cell data, if any.
 
     None asks for every array, and an empty list for the points alone. Asking for the third coordinate
     by name makes it a value over the other two; with `heights`, so does a lidar file, or a source that
-    has no numbers besides its coordinates.
+    has no numbers besides its coordinates. With `over`, a table's rows may become a stack.
     """
     wanted, labelled = _names(scalars, "scalars"), _names(categorical, "categorical") or []
-    loaded = _opened(source, coords, wanted)
-    groups = located(loaded, wanted)
+    needed = None if over and COLUMNS in over.names else wanted
+    loaded = _opened(source, coords, needed)
+    groups = located(loaded, needed)
+    if over:
+        groups[0], wanted = over.prepared(groups[0], wanted)
     if wanted is None and heights and loaded.scan and len(groups[0].axes) == 3:
         wanted = [groups[0].axes[2]]
     if wanted == []:
@@ -61,7 +66,7 @@ def samples(
         chosen = [_select(group, [n for n in homes if homes[n] is group], labelled) for group in groups]
     if not (chosen := [group for group in chosen if group.fields or group.labels]):
         raise ValueError(f"the source has no arrays to interpolate. {_direction(groups[0])}")
-    return tuple(chosen)
+    return tuple(over.stacked(group, wanted) if over else group for group in chosen)
 
 
 def as_dataset(source: Any, *, coords: Coords = None) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.sources import Names
+from pvrbf.io.stacks import gaps_expected
 from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
 from pvrbf.mesh.routes.route import Request
@@ -26,6 +27,7 @@ def interpolate(
     follow_cells: bool = False,
     categorical: Names = None,
     coords: Coords = None,
+    over: Any = None,
     pass_point_data: bool = True,
     pass_cell_data: bool = True,
     **model_options: Any,
@@ -62,6 +64,9 @@ def interpolate(
         Numeric arrays that are labels. Like strings and booleans, they are never blended.
     coords
         The names of a table's coordinate columns, where they cannot be recognised.
+    over
+        The columns of a table whose steps, such as dates, become an array's components, as in `pvrbf.grid`.
+        The result's field data list the steps.
     pass_point_data, pass_cell_data
         Whether the target's own arrays are kept.
     **model_options
@@ -82,7 +87,7 @@ def interpolate(
     options = Options.parse(model_options, list(signature(interpolate).parameters))
     request = Request(options, error, max_distance, conserve, transfinite, follow_cells)
     return interpolate_and_fits(
-        target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data
+        target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data, over
     )[0]
 
 
@@ -95,10 +100,12 @@ def interpolate_and_fits(
     coords: Coords,
     pass_point_data: bool = True,
     pass_cell_data: bool = True,
+    over: Any = None,
 ) -> tuple[Any, list[Fields]]:
     """The filter's result, and the fits of its point data and its cell data. Loads and labels have none."""
     with running(request.options.workers, request.options.progress_bar):
-        groups, mesh = selected(source, scalars, categorical, request, coords), mesh_of(target)
+        groups, mesh = selected(source, scalars, categorical, request, coords, over), mesh_of(target)
         legs = [(found, plan(found, mesh, request)) for found in groups]
-        out = deliver(mesh, legs, pass_point_data, pass_cell_data)
+        with gaps_expected(groups):
+            out = deliver(mesh, legs, pass_point_data, pass_cell_data)
     return out, [route.fitted for _, route in legs if route.fitted]

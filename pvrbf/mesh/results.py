@@ -12,6 +12,7 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.named import named_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
+from pvrbf.io.stacks import Over, step_names
 from pvrbf.mesh.routes.route import Request, Route
 from pvrbf.mesh.sites import Association, Mesh, Sites, store
 from pvrbf.model.fields.columns import Estimate
@@ -21,9 +22,12 @@ _POWER, _VALID = "rbf_power", "vtkValidPointMask"
 _SUFFIXES = ("_std", "_power")
 
 
-def selected(source: Any, scalars: Names, categorical: Names, request: Request, coords: Any) -> list[Samples]:
+def selected(
+    source: Any, scalars: Names, categorical: Names, request: Request, coords: Any, over: Any = False
+) -> list[Samples]:
     """The arrays to carry. Unless named, those that serve as options or are earlier errors stay behind."""
-    groups = list(samples(source, scalars, categorical=categorical, coords=coords))
+    slicing = Over.of(over, request.options)
+    groups = list(samples(source, scalars, categorical=categorical, coords=coords, over=slicing))
     if scalars is None:
         for index, found in enumerate(groups):
             skipped = named_arrays(request.options)
@@ -87,6 +91,9 @@ def _attach(table: pv.DataSetAttributes, arrays: dict[str, NDArray[Any]], found:
             table.remove(stale)
     for name, values in arrays.items():
         store(table, name, values)
+    for field in found.fields.values() if found.stacked else ():  # which component is which step
+        for dim in field.coords:
+            store(table.dataset.field_data, dim, step_names(field, dim))
     numbers = [name for name in names if arrays[name].dtype.kind in "biufc" and len(arrays[name])]
     if numbers:
         home: Association = "cell" if table.association == pv.FieldAssociation.CELL else "point"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+from pvrbf.io.dates import with_iso_dates
 from pvrbf.io.readers.archives import unpacked
 from pvrbf.io.readers.missing import mark_missing
 from pvrbf.io.readers.records import Loaded, ReadOptions
@@ -87,6 +88,8 @@ def load(path: str | os.PathLike[str], options: ReadOptions, wanted: Collection[
         raise FileNotFoundError(f"there is no file {path}. {near}".strip())
     try:
         loaded = _read(path, options)
+        if options.dayfirst is not None:
+            loaded.content = with_iso_dates(loaded.content, options.dayfirst)
         axes = mark_missing(loaded, options, wanted)
     except (ImportError, PermissionError, MemoryError):
         raise

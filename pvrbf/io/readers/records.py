@@ -25,6 +25,7 @@ class ReadOptions:
     sheet: str | int | None = None
     layer: str | int | None = None
     classes: int | Iterable[int] | None = None
+    dayfirst: bool | None = None
 
     def markers(self, column: str) -> list[float | str]:
         """What `nodata` says stands for a missing value in a column."""
