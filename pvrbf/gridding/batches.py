@@ -105,11 +105,11 @@ class Batch:
     def piloted(self, values: Arrays) -> tuple["Batch", Fields]:
         """The batch with one model for all slices, chosen from a few of them; and the fit of those."""
         sample = self._sample(values, None)
-        if not any(held.any() for held in self.present(sample).values()):
-            counts = sum(np.isfinite(stack).sum(axis=0).ravel() for stack in values.values())
-            sample = self._sample(values, np.flatnonzero(np.asarray(counts)))
+        if _evidence(sample).max() < 2:
+            counts = _evidence(values)
+            sample = self._sample(values, np.flatnonzero(counts >= min(2, counts.max())))
         present = np.vstack(list(self.present(sample).values()))
-        alike = (present == present[:, [present.sum(axis=0).argmax()]]).all(axis=0)
+        alike = (present == present[:, [_evidence(sample).argmax()]]).all(axis=0)
         with expecting(""):  # the fits that count give them all
             fields = self.fit({name: stack[:, alike] for name, stack in sample.items()}).fields
         if not self.options.depends_on_values:
@@ -136,6 +136,16 @@ class Batch:
         return self.options.depends_on_values and any(
             held.shape[1] > _PILOT_SLICES or gaps_differ(held) for held in self.present(values).values()
         )
+
+
+def _evidence(values: Arrays) -> Any:
+    """How many values each slice offers to choose a model by. Its lowest, such as no rain, counts once."""
+    counts: Any = 0
+    for stack in values.values():
+        held = np.isfinite(stack)
+        above = held & (stack.real > np.where(held, stack.real, np.inf).min(axis=0))
+        counts = np.maximum(counts, above.sum(axis=0) + held.any(axis=0))
+    return np.asarray(counts).ravel()
 
 
 def gaps_differ(present: Bools) -> bool:

@@ -33,7 +33,7 @@ class Labels:
         """Labels that are not text become floats, which have NaN for a masked node."""
         labels, mask = np.asarray(field.values), setting.mask
         places = setting.placement.located(points, setting.placement.grid).astype(float)
-        usable = finite_rows(places) & is_label(labels)
+        usable = finite_rows(places) & is_label(labels.ravel()).reshape(len(labels), -1).any(axis=1)
         labels = labels.astype(str if labels.dtype.kind in "UOST" else float)
         if not usable.any():
             raise ValueError(f"{name!r} has no label at any point with finite coordinates.")

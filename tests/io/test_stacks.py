@@ -97,7 +97,9 @@ def test_dates_in_any_form(first, form):
 def test_dates_in_several_columns_and_zones():
     table = long_table()
     parts = table.drop(columns="date").assign(Year=2024, Month="March", Day=table.date.dt.day)
-    hours = parts.drop(columns=["Year", "Month", "Day"]).assign(date="11.03.2024", at=parts.Day.map("{}:30".format))
+    hours = parts.drop(columns=["Year", "Month", "Day"]).assign(
+        date="11.03.2024", at=parts.Day.map("{}:30".format)
+    )
     for over in (None, "time", ["Year", "Month", "Day"]):
         found = stack_of(parts, over)
         assert list(found.fields) == ["v"]
@@ -163,6 +165,7 @@ def test_each_slice_has_its_own_character():
         return wavy(x, y, 0) * [0, 1, 1000, 1, 1][step]
 
     table = long_table(steps=range(5), field=field)
+    table = table[~table.date.isin([1, 2]) | ~(table.station.str[1:].astype(int) % 7).isin([1, 2])]
     table = table[(table.date < 3) | table.station.isin(["S0", "S1"])]
     table = pd.concat([table, pd.DataFrame({"date": 0, "x": XY[0, :1], "y": XY[0, 1:], "v": 0.0})])
     with pytest.warns(pvrbf.DataWarning, match="2 of the 5 slices of 'v'.*date 3") as caught:
@@ -171,19 +174,19 @@ def test_each_slice_has_its_own_character():
     assert not result.v[0].any()
     assert not result.v_std[0].any()
     assert result.v[3:].isnull().all()
-    assert 300 < result.v_std[2].mean() / result.v_std[1].mean() < 3000
+    np.testing.assert_allclose(result.v_std[2], 1000 * result.v_std[1], rtol=1e-3)
     # The dry day, which has the most stations, must not choose the storm's model.
-    assert abs(result.v[2] / 1000 - wavy(result.x, result.y, 0)).max() < 0.01
+    assert abs(result.v[2] / 1000 - wavy(result.x, result.y, 0)).max() < 0.05  # a thin plate errs by 0.13
 
 
-def test_noise_and_limits_follow_their_rows():
+def test_smoothing_and_limits_follow_their_rows():
     table = long_table(field=wavy)
     table["sigma"] = np.random.default_rng(1).uniform(0.01, 0.3, len(table))
     options = NODES | {"kernel": pvrbf.kernels.Gaussian(0.5)}
-    alone = pvrbf.grid(table[table.date == DAYS[2]], "v", weights="sigma", smoothing=0.1, **options).v
-    stacked = pvrbf.grid(table, "v", weights="sigma", smoothing=0.1, **options).v
+    alone = pvrbf.grid(table[table.date == DAYS[2]], "v", smoothing="sigma", **options).v
+    stacked = pvrbf.grid(table, "v", smoothing="sigma", **options).v
     np.testing.assert_allclose(stacked[2], alone, atol=1e-9)
-    given = pvrbf.grid(table, "v", weights=table.sigma.to_numpy(), smoothing=0.1, **options).v
+    given = pvrbf.grid(table, "v", smoothing=table.sigma.to_numpy(), **options).v
     np.testing.assert_allclose(given, stacked, atol=1e-9)
     field = stack_of(table.assign(v=[*table.v[:-1].astype(str), "<0.5"]), scalars="v").fields["v"]
     assert (field.values[field.censored == -1].tolist(), field.censored[:, 3].sum()) == ([0.5], -1)
@@ -191,7 +194,10 @@ def test_noise_and_limits_follow_their_rows():
 
 def test_labels_are_chosen_within_each_slice():
     table = long_table(field=lambda x, y, step: "wet" if step % 2 else "dry")
-    assert (pvrbf.grid(table, "v", shape=(2, 2)).v.values.T == ["dry", "wet", "dry", "wet"]).all()
+    table = table[(table.date == DAYS[0]) == (table.x < 0.3)]  # no station has every date
+    assert (
+        pvrbf.grid(table, "v", over="date", shape=(2, 2)).v.values.T == ["dry", "wet", "dry", "wet"]
+    ).all()
 
 
 def casts(name):

@@ -51,10 +51,11 @@ def _times(columns: dict[str, np.ndarray]) -> Iterator[tuple[str, ...]]:
     calendar = tuple(calendar_columns(list(columns)).values())
     yield from (calendar[:length] for length in range(min(3, len(calendar)) or 1, len(calendar) + 1))
     times = [name for name, values in columns.items() if name not in calendar and _is_time(name, values)]
-    times.sort(key=lambda name: (is_clock(columns[name]), columns[name].dtype.kind != "U"))
-    yield from ((name,) for name in times)
-    if times[1:] and is_date(str(columns[times[0]][0])) and is_clock(columns[times[-1]]):
-        yield times[0], times[-1]
+    days = [name for name in times if is_date(str(columns[name][0]))]
+    clocks = [name for name in times if is_clock(columns[name])]
+    yield from ((name,) for name in days)
+    yield from zip(days, clocks, strict=False)
+    yield from ((name,) for name in times if name not in days)
 
 
 def shared_time(found: Samples, places: Ints, taken: Collection[str]) -> tuple[str, ...]:

@@ -67,6 +67,10 @@ class Vote:
 
     def __call__(self, labels: NDArray[Any]) -> NDArray[Any]:
         """One of the labels (n, ...) for each target, also for those that are not finite."""
+        given = is_label(labels.ravel()).reshape(len(labels), -1) if labels.ndim > 1 and len(labels) else None
+        if given is not None and (given != given[:, :1]).any():  # slices of a stack, each with its own points
+            slices = [self(each) for each in labels.reshape(len(labels), -1).T]
+            return np.stack(slices, axis=1).reshape(-1, *labels.shape[1:])
         rows, placed = is_label(labels) & finite_rows(self.points), finite_rows(self.targets)
         winners = np.zeros(len(placed), int)
         if rows.any():
