@@ -108,6 +108,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     },
     "chunks": {"type": _value, "metavar": "N|auto", "help": "compute and write the grid piece by piece"},
     "tiles": {"nargs": "?", "type": int, "const": True, "metavar": "N", "help": "fit by tiles of N points"},
+    "interval": {"type": float, "metavar": "D", "help": "between the contour lines of a .gpkg or .geojson"},
     "conserve": {**_SWITCH, "help": "keep the total of loads and the integral of cell data"},
     "target_coords": {"type": _names, "metavar": "X,Y[,Z]", "help": "the target's coordinate columns"},
     "normals": {"metavar": "NAME|estimate", "help": "the array of normals; by default found or estimated"},
@@ -124,10 +125,10 @@ _COMMANDS = {
         "interpolate data onto a grid",
         {
             "input": "a table, grid, map layer, scan or mesh",
-            "output": ".nc, .tif, .zarr, .csv, .vti, .vtk, ...",
+            "output": ".nc, .tif, .zarr, .csv, .vti, .vtk, ...; .gpkg or .geojson for contour lines",
         },
         "scalars over spacing shape region like crs error plot max_distance mask vectors categorical "
-        "transfinite chunks tiles",
+        "transfinite chunks tiles interval",
     ),
     "surface": (
         "reconstruct a surface from a scan",

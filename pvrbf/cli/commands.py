@@ -12,7 +12,7 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.sources import as_dataset
-from pvrbf.io.writers import check_form, check_output, write, writer_for
+from pvrbf.io.writers import CONTOURS, check_form, check_output, write, writer_for
 from pvrbf.io.writers.grids import grid_axes
 from pvrbf.model.options import Options
 
@@ -24,6 +24,7 @@ def info(arguments: Namespace) -> list[str]:
 def grid(arguments: Namespace) -> list[str]:
     inputs = [path for path in (arguments.input, arguments.like, arguments.mask) if path]
     options = _checked(arguments, "grid", inputs)
+    form = _contouring(arguments)
     source, given = _grid_source(arguments)
     if arguments.like:
         check_form(load(arguments.like, ReadOptions(), ()).content, arguments.output)
@@ -46,7 +47,7 @@ def grid(arguments: Namespace) -> list[str]:
     kept = result if arguments.error else result.drop_vars(_error_arrays(models), errors="ignore")
     for name in kept.data_vars if not arguments.error else ():
         kept[name].attrs.pop("ancillary_variables", None)
-    write(kept, arguments.output, inputs)
+    write(kept, arguments.output, inputs, **form)
     if arguments.plot:
         from pvrbf.cli.plots import draw_grid
 
@@ -54,6 +55,16 @@ def grid(arguments: Namespace) -> list[str]:
     nodes = {str(dim): kept.sizes[dim] for axis in grid_axes(kept)[::-1] for dim in kept[axis].dims}
     widths = {name: kept[name].size // math.prod(nodes.values()) for name in models}
     return [*summaries.of_models(models, widths), *_written(arguments, summaries.of_nodes(kept, nodes))]
+
+
+def _contouring(arguments: Namespace) -> dict[str, float]:
+    if arguments.interval is None:
+        return {}
+    if Path(arguments.output).suffix.lower() not in CONTOURS:
+        raise ValueError(f"interval= spaces contour lines: end the output's name in {' or '.join(CONTOURS)}.")
+    if not 0 < arguments.interval < math.inf:
+        raise ValueError(f"interval= takes a positive number, not {arguments.interval:g}.")
+    return {"interval": arguments.interval}
 
 
 def _grid_source(arguments: Namespace) -> tuple[Any, dict[str, Any]]:

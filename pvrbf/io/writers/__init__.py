@@ -10,6 +10,7 @@ from typing import Any
 import pyvista as pv
 
 from pvrbf.io.sources import as_dataset
+from pvrbf.io.writers.contours import map_axes, write_contours
 from pvrbf.io.writers.geotiff import plane, write_geotiff
 from pvrbf.io.writers.grids import axes_if_grid
 from pvrbf.io.writers.netcdf import write_netcdf, write_zarr
@@ -19,6 +20,7 @@ from pvrbf.runtime.errors import require
 from pvrbf.runtime.files import written_whole
 
 PathLike = str | os.PathLike[str]
+CONTOURS = (".gpkg", ".geojson")
 #: GDAL prefers the CRS, statistics, overviews and mask that it finds in these to the file's own.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
 
@@ -28,7 +30,7 @@ class Writer:
     """`holds` names the results that fit: "grid" (xarray), "mesh" (any dataset), "surface" (faces)."""
 
     suffixes: str
-    write: Callable[[Any, Path], None]
+    write: Callable[..., None]
     holds: tuple[str, ...]
     needs: tuple[str, str] | None = None
 
@@ -67,10 +69,12 @@ def check_form(nodes: Any, path: PathLike) -> None:
         in_vtk_form(as_dataset(nodes, coords=axes_if_grid(nodes)), suffix)
     elif suffix.startswith(".tif") and hasattr(nodes, "data_vars"):
         plane(nodes)
+    elif suffix in CONTOURS and hasattr(nodes, "data_vars"):
+        map_axes(nodes)
 
 
-def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Write an xarray grid or a PyVista dataset."""
+def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = (), **options: Any) -> None:
+    """Write an xarray grid or a PyVista dataset. `options` are those of the format's own function."""
     check_output(path, inputs)
     kind = "grid" if hasattr(result, "data_vars") else "mesh"
     if isinstance(result, pv.PolyData) and result.faces.size and Path(path).suffix.lower() != ".csv":
@@ -78,7 +82,7 @@ def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     writer = writer_for(path, kind)
     with written_whole(path) as scratch:
         lower = scratch.with_suffix(scratch.suffix.lower())
-        writer.write(result, lower)
+        writer.write(result, lower, **options)
         lower.rename(scratch)
         final = Path(path).expanduser()
         for stale in _SIDECARS if kind == "grid" else ():
@@ -98,5 +102,6 @@ WRITERS = (
     Writer(".vti .vtr .vts", write_vtk, ("grid", "mesh")),
     Writer(".vtp", write_vtk, ("mesh", "surface")),
     Writer(".ply .stl .obj", write_shape, ("surface",)),
+    Writer(" ".join(CONTOURS), write_contours, ("grid",), ("pyogrio", "gis")),
     Writer(".csv", write_csv, ("grid", "mesh")),
 )
