@@ -153,7 +153,7 @@ def _samples(
         name: str(dataset.field_data[name][0]) for name in (_HERITAGE, "crs") if name in dataset.field_data
     }
     heritage = json.loads(notes.get(_HERITAGE, "{}"))
-    axes = tuple(heritage.get("axes", "xyz"))
+    axes = tuple(heritage.get("axes", "xy" if reference_of(dataset).geographic else "xyz"))
     if xyz[:, len(axes) :].any():  # lifted off its plane since it was read
         axes += tuple("xyz"[len(axes) :])
     arrays = dataset.point_data if association == "point" else dataset.cell_data

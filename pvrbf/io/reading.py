@@ -49,7 +49,8 @@ def read(
         For text: the character between cells (" " for runs of white space), the decimal mark, and
         the code page.
     sheet, layer
-        The sheet of a workbook, or the layer of a GeoPackage, by name or by position from 0.
+        The sheet of a workbook, the layer of a GeoPackage or the group of a netCDF file, by name
+        or by position from 0.
     classes
         The lidar classes to keep, such as 2 for the ground.
     dayfirst

@@ -4,6 +4,7 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.records import Samples
 from pvrbf.mesh.conservation.densities import Balance
 from pvrbf.mesh.conservation.loads import LoadRoute
+from pvrbf.mesh.reprojection import as_the_source_sees
 from pvrbf.mesh.routes.kept import KeptRoute
 from pvrbf.mesh.routes.linear_map import is_linear
 from pvrbf.mesh.routes.route import Request, Route
@@ -13,6 +14,7 @@ from pvrbf.mesh.sites import Mesh
 
 
 def plan(found: Samples, target: Mesh, request: Request) -> Route:
+    target = as_the_source_sees(target, found, sizes=request.conserve)
     if request.transfinite:
         return SetRoute(found, target, request)
     if request.carries_loads(found) and any(block.n_points for block in blocks_of(target)):

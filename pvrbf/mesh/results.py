@@ -8,6 +8,7 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 
+from pvrbf.io.cells import GHOSTS
 from pvrbf.io.meshes import blocks_of
 from pvrbf.io.named import named_arrays
 from pvrbf.io.records import Samples
@@ -45,10 +46,9 @@ def deliver(
     """A copy of the target with the arrays of each `Samples`. Point data come first, and win a name."""
     out = target.copy()
     for block in blocks_of(out):
-        if not pass_point_data:
-            block.point_data.clear()
-        if not pass_cell_data:
-            block.cell_data.clear()
+        for table, passed in ((block.point_data, pass_point_data), (block.cell_data, pass_cell_data)):
+            for name in set() if passed else set(table) - {GHOSTS}:  # blanking is a part of the shape
+                table.remove(name)
     # On a bare cloud, point data and cell data meet in one table, with two power functions.
     meeting = len(legs) > 1 and any(home == "point" for _, home in Sites(out, "cell").homes())
     carried = [_carry(found, route, meeting) for found, route in legs]

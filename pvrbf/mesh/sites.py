@@ -9,6 +9,7 @@ import pyvista as pv
 from numpy.typing import NDArray
 
 from pvrbf.io.axes import Coords
+from pvrbf.io.cells import is_own
 from pvrbf.io.meshes import attach, blocks_of, cell_centres
 from pvrbf.io.sources import as_dataset
 from pvrbf.model.observed.arrays import as_points
@@ -81,11 +82,7 @@ class Sites:
 
     def owned(self) -> Bools:
         """False for ghosts and blanked sites, which count in no total."""
-        flags = [
-            np.asarray(arrays["vtkGhostType"]) if "vtkGhostType" in arrays else np.zeros(count)
-            for arrays, count in self.tables()
-        ]
-        return np.concatenate([np.zeros(0), *flags]) == 0
+        return np.concatenate([np.zeros(0, bool), *(is_own(block, home) for block, home in self.homes())])
 
     def split(self, arrays: Mapping[str, NDArray[Any]]) -> Iterator[dict[str, NDArray[Any]]]:
         start = 0

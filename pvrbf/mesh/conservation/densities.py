@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyvista as pv
 from numpy.typing import NDArray
 
+from pvrbf.io.cells import unstructured
 from pvrbf.io.meshes import blocks_of, without_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.sites import Mesh, Sites, cell_dimension
@@ -66,7 +68,7 @@ class Balance:
 
 def _sizes(mesh: Any) -> tuple[Floats, int]:
     """Of the cells of the highest dimension, with 0 for the others; and that dimension."""
-    blocks = blocks_of(mesh)
+    blocks = [unstructured(b) if isinstance(b, pv.UnstructuredGrid) else b for b in blocks_of(mesh)]
     dimension = max(map(cell_dimension, blocks), default=0)
     parts = [
         np.abs(without_arrays(block).compute_cell_sizes().cell_data[_MEASURES[dimension].title()])

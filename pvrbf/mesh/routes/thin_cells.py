@@ -15,6 +15,7 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from pvrbf.io.cells import unstructured
 from pvrbf.io.meshes import without_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.sites import cell_dimension
@@ -47,7 +48,7 @@ class ThinCells:
     def around(cls, found: Samples, targets: Floats) -> "ThinCells | None":
         if found.dataset is None or found.points.shape[1] != 3 or cell_dimension(found.dataset) < 2:
             return None
-        grid = without_arrays(found.dataset).cast_to_unstructured_grid()
+        grid = unstructured(without_arrays(found.dataset))
         lengths, thicknesses = _shapes(grid, cell_dimension(found.dataset))
         thin = lengths > _THIN * thicknesses
         rows = np.flatnonzero(finite_rows(targets))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pvrbf.io.cells import movable, unstructured
 from pvrbf.io.meshes import without_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
@@ -48,7 +49,7 @@ class SetRoute(Route):
         nodes = self.domain.embed(self._nodes().astype(float))
         if distance is None or nodes.shape[1] > 3 or self.found.rows is not None:
             return found
-        cells: Any = without_arrays(self.mesh).cast_to_unstructured_grid().copy()
+        cells: Any = movable(unstructured(without_arrays(self.mesh)))
         cells.points = _padded(nodes)
         corners, starts = nodes[cells.cell_connectivity], cells.cell_offsets[:-1]
         starts = starts[starts < len(corners)]
