@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.report import Report
+from pvrbf.model.fits.watch import Watch
 from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
 from pvrbf.model.observed.observations import Observation
 from pvrbf.model.observed.table import Data
@@ -34,6 +36,10 @@ class Part:
     rows: Ints
     columns: Ints
     fit: Fit
+
+    @cached_property
+    def watch(self) -> Watch:
+        return Watch(self.fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +93,8 @@ class Parts:
         return self.mapped(lambda fit: fit.planned_for(targets))
 
     def values(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
-        return self.evaluate(where, drift, lambda fit, query: fit.predict(query))
+        watches = {part.fit: part.watch for part in self.each}
+        return self.evaluate(where, drift, lambda fit, query: watches[fit](query))
 
     def powers(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
         return self.evaluate(where, drift, lambda fit, query: fit.power(query)[:, None])

@@ -28,7 +28,7 @@ class LinearRoute(Route, ABC):
 class KeptRoute(LinearRoute):
     def __init__(self, found: Samples, target: Mesh, request: Request) -> None:
         super().__init__(found, target, request)
-        self.map = LinearMap(self.points, self.within_reach(), self.options, self.drift, request.matrix)
+        self.map = LinearMap(self.points, self.places(), self.options, self.drift, request.matrix)
         if self.map.matrix is None and len(self.map.served):
             _ = self.map.outward
         if request.error:
@@ -36,7 +36,8 @@ class KeptRoute(LinearRoute):
 
     @cached_property
     def power(self) -> Floats:
-        return self._spread(self.map.power, np.nan)
+        power = self._spread(self.map.power, np.nan)
+        return self.feet.power(power, self.map.scheme.space) if self.feet else power
 
     def valid(self) -> Bools:
         return np.isin(np.arange(len(self.targets)), self.map.served)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from pvrbf.geometry.domains import Euclidean, as_domain
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples
+from pvrbf.mesh.routes.feet import Feet
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
-from pvrbf.mesh.routes.placement import common_coordinates, levelled, near
+from pvrbf.mesh.routes.placement import common_coordinates, near
 from pvrbf.mesh.sites import Mesh, Sites
 from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.labels import Vote
@@ -75,8 +76,6 @@ class Route:
         self.pointwise = type(self.domain) is Euclidean and not (
             request.carries_loads(found) or request.transfinite
         )
-        if self.pointwise and self.options.degree is None:
-            self.points = levelled(self.points, targets)
         #: Of the targets' coordinates as they came.
         self.precision = targets.dtype
         self.targets = targets.astype(float)
@@ -85,6 +84,10 @@ class Route:
         self.reached = self._near(self.points, self.targets)
         if self.drift is not None:
             self.reached &= finite_rows(self.drift)
+        #: Where values are taken, if not at the targets. A degree that is given keeps its slopes.
+        self.feet = None
+        if self.pointwise and self.options.degree is None:
+            self.feet = Feet.under(self.points, self.within_reach(), self.options)
         self.corrections: list[Correction] = []
         #: Each looks at the name, the values and the result of an array, and may warn.
         self.checks: list[Callable[[str, NDArray[Any], NDArray[Any]], None]] = []
@@ -96,6 +99,10 @@ class Route:
         """The targets, with NaN for those that are to get no value."""
         return np.where(self.reached[:, None], self.targets, np.nan)
 
+    def places(self) -> Floats:
+        """Where the model is evaluated for each target."""
+        return self.feet.places if self.feet else self.within_reach()
+
     def valid(self) -> Bools:
         return self.reached.copy()
 
@@ -103,6 +110,8 @@ class Route:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
         estimates = self._interpolate(fields, error)
         for name, estimate in estimates.items():
+            if self.feet and estimate.std is not None:
+                estimate.std[...] = self.feet.std(estimate.std, fields[name])
             for check in self.checks:
                 check(name, fields[name], estimate.values)
             for correction in self.corrections:
@@ -116,12 +125,14 @@ class Route:
         if error:
             fitted = fitted.planned_for(int(self.reached.sum()))
         targets = self.within_reach()
-        estimates = fitted(targets, error, self.drift)
+        estimates = fitted(self.places(), error, self.drift)
         for group in fitted.groups:
             used = group.parts.first.data.observed.locations
-            reached = (Reach.of_support(group.parts.first.space, used) or finite_rows)(targets)
+            reached = (Reach.of_support(group.parts.first.space, used) or finite_rows)(self.places())
             if len(used) != len(self.points):
                 reached &= self._near(used, targets)
+            if self.feet and (power := estimates[next(iter(group.codings))].power) is not None:
+                power[...] = self.feet.power(power, group.parts.first.space)
             for name in group.codings:
                 for array in (estimates[name].values, estimates[name].power, estimates[name].std):
                     if array is not None:

@@ -48,7 +48,7 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
     else:
         listed = [Family((Space.on(data, fixed, least_degree).kernel,), longest=None)]
     data = replace(data, smoothing=_pattern(data, fixed, free_noise))
-    survey = Survey.of(data if free_ratio else replace(data, noise=None), fixed)
+    survey = Survey.of(data if free_ratio else replace(data, noise=None), fixed, free_stretch)
     trial = replace(fixed, kernel=listed[0].kernels[0], scale=None)
     count = survey.mapping_count if free_kernel or free_stretch else len(data)
     likelihood = Likelihood(survey, count, trial, least_degree)
@@ -59,9 +59,10 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
         return Choice(replace(data, smoothing=data.smoothing * unit * (not free_noise)), fixed)
 
     can_stretch = free_stretch and likelihood.space.kernel.is_radial
-    stretches = Stretches.on(likelihood.space.frame) if can_stretch else None
+    stretches = Stretches.on(likelihood.space.frame, survey.layers) if can_stretch else None
+    base = np.zeros(len(stretches)) if stretches and survey.layers is not None else None
     # Every term of an average slows the sums, which matters only in large fits.
-    model = Search(likelihood, start, free_ratio, stretches)(listed, 3 if solver == "dense" else 1)
+    model = Search(likelihood, start, free_ratio, stretches, base)(listed, 3 if solver == "dense" else 1)
     if stretches and model.stretch is not None:
         fixed = replace(fixed, anisotropy=stretches.named(model.stretch))
     finest, details = likelihood, {}

@@ -11,11 +11,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from pvrbf.geometry.domains import as_domain
+from pvrbf.geometry.domains import Euclidean, as_domain
 from pvrbf.geometry.frame import Frame, embedded_metric
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.kernels import Kernel
+from pvrbf.model.choice.layers import layering
 from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Space
@@ -66,16 +67,23 @@ class Survey:
     embedded: Floats
     blocks: Blocks
     dimension: int
+    #: The stretch across thin layers, under which the blocks were cut.
+    layers: Floats | None
 
     @classmethod
-    def of(cls, data: Data, options: Options) -> "Survey":
+    def of(cls, data: Data, options: Options, may_stretch: bool = False) -> "Survey":
         varying = np.flatnonzero(np.ptp(data.values, axis=0) > 0)
         columns = varying[:: -(-len(varying) // _COLUMNS)] if len(varying) else [0]
         data, domain = replace(data, values=data.values[:, columns]), as_domain(options.domain)
         domain.check(data.observed.points)
         blocks = Blocks(embedded := domain.embed(data.observed.locations), data.values)
         spread = data.observed.locations[blocks.leading(_WHOLE)]
-        return cls(data, embedded, blocks, Frame.around(spread, domain, None, 0.0).own_dimension)
+        dimension, layers = Frame.around(spread, domain, None, 0.0).own_dimension, None
+        if may_stretch and type(domain) is Euclidean and data.observed.atoms is None:
+            layers = layering(embedded, data.values, blocks)
+        if layers is not None:
+            blocks = Blocks(embedded := embedded @ layers, data.values)
+        return cls(data, embedded, blocks, dimension, layers)
 
     @property
     def mapping_count(self) -> int:

@@ -22,9 +22,11 @@ class Stretches:
     #: (k, d, d).
     generators: Floats
     along_axes: bool
+    #: (d, d): a stretch that comes before those.
+    layers: Floats | None = None
 
     @classmethod
-    def on(cls, frame: Frame) -> "Stretches":
+    def on(cls, frame: Frame, layers: Floats | None = None) -> "Stretches":
         span, along_axes = frame.transform, frame.columns > 3 or isinstance(frame.domain, Periodic)
         if isinstance(frame.domain, Sphere):
             # No direction means the same all over the globe.
@@ -35,7 +37,7 @@ class Stretches:
         generators = [np.diag(row) * math.sqrt(2) for row in helmert(size)]
         if not along_axes:
             generators += [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
-        return cls(span, np.reshape(generators, (-1, size, size)), along_axes)
+        return cls(span, np.reshape(generators, (-1, size, size)), along_axes, layers)
 
     def evening(self, points: Floats) -> Floats | None:
         """The amounts that make the axes equally long, if they differ so much that their units may."""
@@ -52,6 +54,11 @@ class Stretches:
     def __call__(self, amounts: Floats) -> tuple[Floats, float]:
         """The matrix, scaled to keep lengths along its major axis, and the factor that this took."""
         logarithms, axes = np.linalg.eigh(np.tensordot(amounts, self.generators, 1))
+        if self.layers is not None:
+            _, sizes, rows = np.linalg.svd(
+                (axes * np.exp(logarithms)).T @ self.span.T @ self.layers @ self.span
+            )
+            logarithms, axes = np.log(sizes[::-1]), rows[::-1].T
         axes = self.span @ axes
         matrix = np.eye(len(axes)) + (axes * np.expm1(logarithms - logarithms[0])) @ axes.T
         return matrix, math.exp(-logarithms[0])
@@ -61,23 +68,24 @@ class Stretches:
         if self.along_axes:
             return matrix
         sizes, axes = np.linalg.eigh(matrix)
+        digits = 3 + int(math.log10(max(1, sizes[-1] / 3)))  # thin layers need precise angles
+
+        def degrees(sine: float, cosine: float, turn: float = 360, low: float = 0) -> float:
+            return round((math.degrees(math.atan2(sine, cosine)) - low) % turn + low, digits)
+
         if len(matrix) == 2 or not self.span[2].any():
             sizes, axes = np.linalg.eigh(matrix[:2, :2])
-            return Anisotropy(azimuth=round(_degrees(*axes[:, 0]) % 180, 3), ratio=_rounded(1 / sizes[1]))
+            return Anisotropy(azimuth=degrees(axes[0, 0], axes[1, 0], 180), ratio=_rounded(1 / sizes[1]))
         major, minor = axes[:, 0] * (-1 if axes[2, 0] > 0 else 1), axes[:, 1]
         azimuth = math.atan2(major[0], major[1])
         right = np.array([math.cos(azimuth), -math.sin(azimuth), 0.0])
         return Anisotropy(
-            azimuth=_degrees(major[0], major[1]),
+            azimuth=degrees(major[0], major[1]),
             ratio=_rounded(1 / sizes[1]),
-            dip=_degrees(-major[2], math.hypot(major[0], major[1])),
-            roll=round((_degrees(-minor @ np.cross(right, major), minor @ right) + 90) % 180 - 90, 3),
+            dip=degrees(-major[2], math.hypot(major[0], major[1])),
+            roll=degrees(-minor @ np.cross(right, major), minor @ right, 180, -90),
             vertical_ratio=_rounded(1 / sizes[2]),
         )
-
-
-def _degrees(sine: float, cosine: float) -> float:
-    return round(math.degrees(math.atan2(sine, cosine)) % 360, 3)
 
 
 def _rounded(ratio: float) -> float:

@@ -41,8 +41,8 @@ class Space:
     @classmethod
     def on(cls, data: Data, options: Options, least_degree: int = 0) -> "Space":
         """For finite data, and options in which nothing is left to choose from the values."""
-        domain, points = as_domain(options.domain), data.observed.points
-        domain.check(points)
+        domain = as_domain(options.domain)
+        domain.check(data.observed.points)
         derivatives = int(data.observed.orders.max())
         kernel = by_name(options.kernel) if isinstance(options.kernel, str) else options.kernel
         if kernel is not None and not isinstance(kernel, Kernel):
@@ -50,13 +50,7 @@ class Space:
                 f"kernel must be a name or a pvrbf.kernels object, not {kernel!r}. "
                 "Wrap a function in pvrbf.kernels.Radial or pvrbf.kernels.General."
             )
-        flatten = not derivatives and (kernel is None or kernel.is_radial)
-        # Only the coordinates that vary are rounded differently from point to point.
-        sizes = [max(abs(x.min()), abs(x.max())) for x in points.T if x.min() < x.max()]
-        rounding = data.rounding * float(np.linalg.norm(sizes))
-        if isinstance(domain, Sphere):
-            rounding = 0.0 if points.shape[1] == 3 else rounding
-        frame = Frame.around(points, domain, options.anisotropy, rounding if flatten else None)
+        frame, rounding = frame_of(data, options, not derivatives and (kernel is None or kernel.is_radial))
         if kernel is None:
             kernel = Polyharmonic(exponent=max(4 - min(frame.own_dimension, 3), 2 * derivatives + 1))
         if options.scale is not None:
@@ -105,3 +99,14 @@ class Space:
         """The functionals in working coordinates, and the drift (m, q) under them."""
         working = query.asked.mapped(self.frame)
         return working, self.drift(query.asked, working, query.tabulated)
+
+
+def frame_of(data: Data, options: Options, flatten: bool = True) -> tuple[Frame, float]:
+    """The data's working coordinates, and the length to which their positions are rounded."""
+    domain, points = as_domain(options.domain), data.observed.points
+    # Only the coordinates that vary are rounded differently from point to point.
+    sizes = [max(abs(x.min()), abs(x.max())) for x in points.T if x.min() < x.max()]
+    rounding = data.rounding * float(np.linalg.norm(sizes))
+    if isinstance(domain, Sphere):
+        rounding = 0.0 if points.shape[1] == 3 else rounding
+    return Frame.around(points, domain, options.anisotropy, rounding if flatten else None), rounding
