@@ -55,7 +55,8 @@ class Footing:
         errors = np.maximum(energies, 1e-16) ** -0.5
         if not (doubts := _ramp(errors / _TRUSTED)).any():
             return None
-        tree = KDTree(np.unique(frame(points), axis=0), balanced_tree=False)
+        if (tree := KDTree(np.unique(frame(points), axis=0), balanced_tree=False)).n < 3:
+            return None
         magnified = directions * doubts * errors
         bounds = np.array([end(tree.data @ magnified, axis=0) for end in (np.min, np.max)])
         return cls(frame, tree, sample, (directions * doubts) @ directions.T, magnified, bounds, size)
@@ -93,13 +94,14 @@ class Footing:
         offsets = -np.einsum("mij,mj->mi", normal, start)
         # Errors, as lengths along which the field changes as much: what the offset would cause, and what
         # cannot be avoided within the neighbours' thickness or between them.
-        harm = np.minimum(*(np.linalg.norm(each @ self.magnified, axis=1) for each in (offsets, start)))
+        ways = offsets, np.einsum("mij,mj->mi", normal, middle), start
+        harm = np.min([np.linalg.norm(way @ self.magnified, axis=1) for way in ways], axis=0)
         thickness = np.sqrt(np.einsum("mk,mkd->m", weights, (centred @ normal @ self.magnified) ** 2))
-        gap = distances[:, min(2, count - 1)]
-        between = 2 * gap / (1 + 10 * gap / self.size)
+        between = 2 * np.linalg.norm(offsets - offsets @ self.across, axis=1) + distances[:, 2] / 4
+        between /= 1 + 5 * between / self.size
         heights = places @ self.magnified
         beyond = np.minimum(harm, np.linalg.norm(heights - heights.clip(*self.bounds), axis=1))
-        return offsets, _ramp(np.maximum(harm / (3 * thickness + between), beyond / between))
+        return offsets, _ramp(np.maximum(harm / (4 * thickness + between), beyond / between))
 
     def slopes(self, points: Floats, values: Floats) -> Floats:
         """The typical slope (c,) of values (n, c) at the points that this was made from."""

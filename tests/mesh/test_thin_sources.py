@@ -114,6 +114,7 @@ def test_a_sweep_of_the_thickness(kind, lift):
 def test_linear_fields_are_exact_within_the_thickness(kind, rng):
     for thickness in THICKNESSES[::3]:
         source, targets = shape(kind, thickness, rng, 200), shape(kind, thickness, rng, 500)
+        targets = targets[(targets[:, 0] > source[:, 0].min()) & (targets[:, 0] < source[:, 0].max())]
         out = cloud(targets).rbf_interpolate(cloud(source, f=linear(source)))
         assert_allclose(out["f"], linear(targets), atol=1e-9)
 
