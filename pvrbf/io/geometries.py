@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,7 +72,7 @@ def _shape(shapely: Any, cell: Any, column: Any) -> Any:
     cell = json.dumps(cell) if isinstance(cell, dict) else cell
     if not isinstance(cell, str | bytes) or not cell:
         return cell if hasattr(cell, "geom_type") else None
-    try:
+    with suppress(shapely.errors.ShapelyError, UnicodeDecodeError):  # GEOS cuts its message inside a letter
         if isinstance(cell, bytes):
             return shapely.from_wkb(cell)
         if text := _WKT.match(cell):
@@ -80,10 +81,7 @@ def _shape(shapely: Any, cell: Any, column: Any) -> Any:
             return shapely.from_wkb(digits[1])
         # GeoJSON is in degrees by its standard. pandas writes a dictionary with single quotes.
         return shapely.set_srid(shapely.from_geojson(cell.replace("'", '"')), 4326)
-    except shapely.errors.ShapelyError:
-        raise ValueError(
-            f"{cell[:40]!r} in {column!r} is no geometry: correct it, or leave it empty."
-        ) from None
+    raise ValueError(f"{cell[:40]!r} in {column!r} is no geometry: correct it, or leave it empty.")
 
 
 def vertices(shapes: Any, attributes: "pd.DataFrame") -> tuple["pd.DataFrame", Ints]:

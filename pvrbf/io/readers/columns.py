@@ -35,7 +35,7 @@ def tidy(loaded: Loaded, layout: Layout, options: ReadOptions, suffix: str) -> N
         if heading
         or (layout.names is None and layout.width > 4)
         # pandas and R write the rows' numbers without a heading.
-        or (cells.notna().any() and not (name == "column_0" and layout.names and _counts(cells)))
+        or (cells.notna().any() and not (layout.names and _counts(cells)))
     }
     table = _with_stations_repeated(pd.DataFrame(kept, table.index, copy=False))
     table.attrs["units"] = units

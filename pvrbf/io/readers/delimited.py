@@ -99,7 +99,17 @@ def first_lines(text: bytes) -> list[str]:
             rows, cells = rows + 1, cells + numbers
         if rows >= 400 or (rows >= 20 and cells > 20_000) or len(lines) > 20_000:
             break
-    return lines or [""]
+    return _with_cells_rejoined(lines) or [""]
+
+
+def _with_cells_rejoined(lines: list[str]) -> list[str]:
+    """A row whose quoted cell runs over several lines, on the first of them. The others become empty."""
+    for i in range(len(lines)):
+        if lines[i].count('"') % 2 and re.search(r'(?:^|[,;\t|])"(?:[^"]|"")*$', lines[i]):
+            ends = (j for j in range(i + 1, min(i + 50, len(lines))) if lines[j].count('"') % 2)
+            last = next(ends, i)
+            lines[i : last + 1] = [" ".join(lines[i : last + 1]), *[""] * (last - i)]
+    return lines
 
 
 def _data_lines(text: bytes, layout: Layout) -> tuple[bytes, list[tuple[int, str]], list[str]]:

@@ -193,7 +193,11 @@ def _find_header(
         for names in fitting or (readings[:1] if i in rows else []):
             if recognise({n: {} for n in names}) or (asked and asked <= {n.casefold() for n in names}):
                 naming.append((i, names))
-        if fitting and i in rows and not _count_numbers(fitting[0][:2]):
+        if (
+            fitting
+            and i in rows
+            and not (_count_numbers(fitting[0][:2]) or any(map(is_geometry, fitting[0])))
+        ):
             wordy.append((i, fitting[0]))
     if naming:
         return max(naming, key=lambda found: (len(found[1]) == width, _likeness(found[1])))

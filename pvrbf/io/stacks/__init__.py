@@ -155,7 +155,7 @@ def _without(fields: Any, names: Sequence[str]) -> dict[str, Field]:
 def _warn_of_gaps(found: Samples) -> None:
     """Only in a list of rows: with a column for each step, an empty cell is the one way to skip a station."""
     counts = {n: np.sum(~np.isfinite(f.values)) for n, f in found.fields.items() if not f.dims}
-    if gaps := [f"{count:,} of {name!r}" for name, count in counts.items() if count]:
+    if gaps := [f"{count:,} of {name!r}" for name, count in counts.items() if 0 < count < len(found.points)]:
         warn(f"values are missing ({', '.join(gaps)}); each is left out of its own slice only.")
 
 

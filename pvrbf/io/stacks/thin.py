@@ -30,7 +30,7 @@ def without_thin_slices(found: Samples, places: Ints) -> Samples:
         if stations < placed.sum():
             order = np.argsort(places[placed], kind="stable")
             held = np.logical_or.reduceat(held[order], np.unique(places[placed][order], return_index=True)[1])
-        if (thin := held.sum(axis=0) < least).any():
+        if held.any() and (thin := held.sum(axis=0) < least).any():
             fields[name] = replace(field, values=np.where(thin, np.nan, field.values))
             counts.append(f"{thin.sum():,} of the {thin.size:,} slices of {name!r} ({_first(field, thin)})")
     if counts and not any(np.isfinite(field.values).any() for field in fields.values()):

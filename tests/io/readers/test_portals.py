@@ -90,6 +90,15 @@ def test_ids_keep_their_leading_zeros_and_padded_measurements_stay_numbers(tmp_p
     assert cloud["key"][0] == "000123"
 
 
+def test_the_first_row_is_data_despite_a_stray_word_or_a_remark_of_two_lines(tmp_path):
+    (path := tmp_path / "a.csv").write_text(TEXTS["earth engine.csv"].replace("56.5", "about 56.5"))
+    with pytest.warns(pvrbf.DataWarning, match="'about 56.5' on line 2"):
+        assert pvrbf.read(path).n_points == 3
+    TABLE.assign(note=["dry,\nmoved", "", ""])[["v", "note", "lon", "lat"]].to_csv(path)
+    assert_the_table(path)
+    assert pvrbf.read(path)["note"][0] == "dry, moved"
+
+
 def test_ocean_data_view_names_a_station_once(tmp_path):
     (tmp_path / "a.txt").write_text(
         "//<Encoding>UTF-8</Encoding>\nCruise\tStation\tLon [°E]\tLat [°N]\tDepth[m]\tQF\tS\tQF\n"
@@ -111,8 +120,9 @@ def test_geometries_give_way_to_coordinates_and_are_chosen_by_name():
     assert_the_table(both, coords="here")
     with pytest.raises(ValueError, match="choose one with coords="):
         samples(both)
-    with pytest.raises(ValueError, match=r"'POINT \(1' in 'g' is no geometry"):
-        samples(pd.DataFrame({"g": ["POINT (1 2)", "POINT (1"], "v": 1}))
+    for wrong in ("POINT (1", "Москва"):
+        with pytest.raises(ValueError, match="in 'g' is no geometry"):
+            samples(pd.DataFrame({"g": ["POINT (1 2)", wrong], "v": 1}))
 
 
 def test_lines_in_a_table_are_lines_however_long_and_an_empty_cell_keeps_its_row(tmp_path):
