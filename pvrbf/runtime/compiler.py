@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
+from pvrbf.runtime.code_cache import CodeCache
+from pvrbf.runtime.pipeline import Loop
 
 # No fastmath: the hot loops are vectorised by hand (see `lanes`), and keep their order of operations.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -28,14 +29,11 @@ def _stamp(module: str) -> str:
 def jit(function: Callable[..., Any]) -> Any:
     """Compile a serial loop that releases the GIL, and keep it on disk where a folder is writable.
 
-    numba names a cache entry after the function and does not notice edits to callees in other files,
-    so the name carries their digest.
+    The cache goes by the function's name. So the name carries a digest of its source, of its callees in
+    other files, and of the way in which it is compiled.
     """
-    function.__qualname__ += "_" + _stamp(function.__module__)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    function.__qualname__ += "_" + _stamp(function.__module__) + _stamp(__name__) + _stamp(Loop.__module__)
+    return Loop(function, _OPTIONS, CodeCache(function))
 
 
 def leaf(function: Callable[..., Any]) -> Any:
@@ -43,9 +41,9 @@ def leaf(function: Callable[..., Any]) -> Any:
 
     It then needs no reference counts, whose atomic updates would cost more than a short loop.
     """
-    return numba.njit(**_LEAF)(function)
+    return Loop(function, _LEAF)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A `leaf` that is compiled into its callers."""
-    return numba.njit(forceinline=True, **_LEAF)(function)
+    return Loop(function, _LEAF | {"forceinline": True})

@@ -6,13 +6,11 @@ import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import numba
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
 import pvrbf
-from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.files import written_whole
 from pvrbf.runtime.threads import even_spans, parallel, running
 from tests.textbook import smooth
@@ -59,19 +57,6 @@ def test_ctrl_c_abandons_the_remaining_tasks_and_the_next_call_works(request):
     threading.Event().wait(0.1)
     assert len(started) < 1000
     assert parallel(abs, [-1, -2, -3]) == [1, 2, 3]
-
-
-def test_loops_compile_where_no_folder_is_writable(monkeypatch):
-    njit = numba.njit
-
-    def without_a_cache_folder(cache=False, **options):
-        if cache:
-            raise RuntimeError("cannot cache function: no locator available")
-        return njit(**options)
-
-    monkeypatch.setattr(numba, "njit", without_a_cache_folder)
-    monkeypatch.setattr("pvrbf.runtime.compiler._stamp", lambda module: "stamp")
-    assert jit(lambda x: 2 * x)(21) == 42
 
 
 def test_progress_bars_name_the_phases_only_on_request(capsys):

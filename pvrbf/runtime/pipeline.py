@@ -1,0 +1,86 @@
+"""numba's compiler, without the work that our loops do not need.
+
+numba optimises every routine three times and makes machine code of it, and then does it all again inside
+each caller. Here a routine stays as it was written until it is part of a loop that Python calls.
+
+This file and `code_cache` are the only ones that use numba's private names.
+"""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from numba.core import codegen, compiler, registry, types
+from numba.core.compiler_lock import global_compiler_lock
+
+# They serve inner functions, `with` blocks and expressions of whole arrays.
+_IDLE_PASSES = {"InlineClosureLikes", "WithLifting", "NopythonRewrites"}
+
+
+class _Passes(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        _announce()
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [entry for entry in manager.passes if entry[0].__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
+    def compile_extra(self, func: Any) -> Any:
+        with _lean(self.state.targetctx.codegen()):
+            return super().compile_extra(func)
+
+
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        defined = [function for function in self._final_module.functions if not function.is_declaration]
+        if not any(function.name.startswith("_ZN7cpython") for function in defined):
+            self._finalized = True
+            self._get_module_for_linking()  # the copy that callers get
+            for function in defined:
+                function.linkage = "available_externally"
+            return
+        for function in defined:
+            # A shared routine would be taken from whichever loop was loaded first, with that one's rounding.
+            if function.name.startswith("_ZN5pvrbf") and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        manager, builder = self._codegen._module_pass_manager(opt=2)
+        manager.run(self._final_module, builder)
+
+
+@contextmanager
+def _lean(generator: Any) -> Iterator[None]:
+    """Use `_Library`, also for what numba compiles on our behalf, and pause the garbage collector."""
+    with global_compiler_lock:
+        usual, collecting = generator._library_class, gc.isenabled()
+        generator._library_class = _Library
+        gc.disable()
+        try:
+            yield
+        finally:
+            generator._library_class = usual
+            if collecting:
+                gc.enable()
+
+
+@cache
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("pvrbf: compiling the loops for large jobs, which later runs will reuse ...", file=sys.stderr)
+
+
+class Loop(registry.CPUDispatcher):
+    """A function that compiles when it is first called."""
+
+    def __init__(self, function: Any, options: dict[str, Any], code_cache: Any = None) -> None:
+        super().__init__(function, {}, options | {"nopython": True}, pipeline_class=_Passes)
+        self._cache = code_cache or self._cache
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """A constant argument gets no version of its own."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)

@@ -1,0 +1,58 @@
+"""Small jobs do without compiled code, whatever has been compiled before."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import pyvista as pv
+
+import pvrbf
+from pvrbf.summation import direct
+from tests.textbook import smooth
+
+SMALL_JOBS = """
+import sys, numpy as np, pyvista as pv, pvrbf
+from pvrbf.cli import main
+
+points = np.random.default_rng(0).random((500, 3))
+cloud = pv.PolyData(points)
+cloud["f"] = np.sin(3 * points).sum(axis=1)
+block = pv.ImageData(dimensions=(30, 30, 30), spacing=(1 / 29,) * 3)
+np.save("f.npy", block.rbf_interpolate(cloud, "f", error=True)["f"])
+pvrbf.fit(points, cloud["f"], kernel="wendland").gradient(block.points[::9])
+np.savetxt("in.csv", np.c_[points[:200, :2], cloud["f"][:200]], delimiter=",", header="x,y,f", comments="")
+assert main(["grid", "in.csv", "out.nc", "--error"]) == 0
+print(*sys.modules)
+"""
+
+
+def test_small_jobs_import_no_numba_and_give_the_same_bits_once_it_is_there(tmp_path, monkeypatch):
+    code = f"import sys; sys.path[:] = {sys.path}\n{SMALL_JOBS}"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert not {"numba", "llvmlite"} & set(done.stdout.split())
+
+    points = np.random.default_rng(0).random((500, 3))
+    cloud = pv.PolyData(points)
+    cloud["f"] = np.sin(3 * points).sum(axis=1)
+    block = pv.ImageData(dimensions=(30, 30, 30), spacing=(1 / 29,) * 3)
+    with monkeypatch.context() as patch:
+        patch.setattr(direct, "_PAIRS_WITHOUT_COMPILER", 0)
+        block.rbf_interpolate(cloud, "f")
+    np.testing.assert_array_equal(block.rbf_interpolate(cloud, "f")["f"], np.load(tmp_path / "f.npy"))
+
+
+@pytest.mark.parametrize("kernel", ["thin_plate_spline", "matern32", "wendland"])
+def test_results_differ_by_rounding_alone_across_the_limit(kernel, monkeypatch, rng):
+    points, targets = rng.random((300, 2)), rng.random((200, 2))
+
+    def results():
+        model = pvrbf.fit(points, smooth(points), kernel=kernel)
+        return np.column_stack([model(targets), model.gradient(targets), *model.errors(targets)])
+
+    expected = results()
+    monkeypatch.setattr(direct, "_PAIRS_WITHOUT_COMPILER", 0)
+    compiled = results()
+    assert not np.array_equal(compiled, expected)
+    np.testing.assert_allclose(compiled, expected, rtol=0, atol=1e-8)
