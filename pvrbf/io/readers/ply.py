@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pvrbf.io.readers.numbers import numbers_in
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.readers.through_vtk import read_with_pyvista
+from pvrbf.runtime.arrays import Ints
 
 Table = dict[str, NDArray[Any]]
 
@@ -54,7 +55,8 @@ def read_ply(path: Path, options: ReadOptions) -> Loaded:
 def _attach(arrays: Any, table: Table) -> None:
     """Colours become one array in their own type. What VTK has made normals or textures of is left out."""
     for prefix in ("", "diffuse_"):
-        if (channels := [prefix + name for name in ("red", "green", "blue")]) and set(channels) <= set(table):
+        channels = [prefix + name for name in ("red", "green", "blue")]
+        if set(channels) <= set(table):
             channels += [name for name in (prefix + "alpha",) if name in table]
             name = "RGBA"[: len(channels)]
             for other in {"RGB", "RGBA"}.intersection(arrays) - {name}:
@@ -87,8 +89,8 @@ def _elements(data: bytes) -> tuple[dict[str, Table], Table]:
         if not (count and fields):
             continue
         if lines is None:
-            table, size = _columns(body, count, fields)
-            body = body[size:]
+            edges = _row_edges(body, count, fields)
+            table, body = _columns(body, edges, fields), body[edges[-1] :]
         else:
             table, lines = _columns_of_text(lines[:count], count, fields), lines[count:]
         numbers[name] = {field.name: table[field.name] for field in fields if field.length is None}
@@ -106,55 +108,58 @@ def _property(words: list[str], order: Literal["<", ">"]) -> _Property:
 
 def _columns_of_text(lines: list[bytes], count: int, fields: list[_Property]) -> Table:
     """Once parsed, text is a binary element in which every number is a double."""
+    if len(lines) < count:
+        raise ValueError(_CUT_SHORT)
     double = np.dtype(float)
     doubles = [_Property(field.name, double, None if field.length is None else double) for field in fields]
-    parsed = numbers_in(b" ".join(lines)).tobytes()
-    table, size = _columns(memoryview(parsed), count, doubles)
-    if size < len(parsed):  # VTK overlooks whatever a line holds beyond its properties
-        rows = [_columns(memoryview(numbers_in(line).tobytes()), 1, doubles)[0] for line in lines]
-        table = {name: np.concatenate([row[name] for row in rows]) for name in table}
+    edges = double.itemsize * np.cumsum([0, *(len(line.split()) for line in lines)])
+    table = _columns(memoryview(numbers_in(b" ".join(lines)).tobytes()), edges, doubles)
     # A position may have more digits than the float that it is declared as.
     kinds = {field.name: double if field.name in ("x", "y", "z") else field.kind for field in fields}
     return {name: values.astype(kinds[name].newbyteorder("=")) for name, values in table.items()}
 
 
-def _columns(body: memoryview, count: int, fields: list[_Property]) -> tuple[Table, int]:
-    """An element's properties, and its size in bytes. In most files every row is laid out like the first."""
-    first = _row_type(body, 0, fields)
-    if first.itemsize * count <= len(body):
-        rows = np.frombuffer(body, first, count)
-        lengths = [rows[f"{field.name} length"] for field in fields if field.length is not None]
-        if all((each == each[0]).all() for each in lengths):
-            return _joined([rows], fields), first.itemsize * count
-    parts, end = [], 0
-    for _ in range(count):
-        parts.append(np.frombuffer(body, _row_type(body, end, fields), 1, end))
-        end += parts[-1].itemsize
-    return _joined(parts, fields), end
+def _row_edges(body: memoryview, count: int, fields: list[_Property]) -> Ints:
+    """Where each binary row starts, and where the last one ends. Most files have rows of one length."""
+    order: Literal["big", "little"] = "big" if any(f.kind.str[0] == ">" for f in fields) else "little"
+    sizes = [(0 if f.length is None else f.length.itemsize, f.kind.itemsize) for f in fields]
+    edges, end = [0], 0
+    for row in range(count):
+        lengths = []
+        for prefix, size in sizes:
+            lengths += range(end, end + prefix)
+            end += prefix + size * (int.from_bytes(body[end : end + prefix], order) if prefix else 1)
+        if end > len(body):
+            raise ValueError(_CUT_SHORT)
+        if row == 0 and end * count <= len(body):
+            rows = np.frombuffer(body, np.uint8, end * count).reshape(count, end)[:, lengths]
+            if (rows == rows[0]).all():
+                return end * np.arange(count + 1)
+        edges.append(end)
+    return np.array(edges)
 
 
-def _joined(parts: list[NDArray[Any]], fields: list[_Property]) -> Table:
-    return {
-        field.name: np.concatenate(
-            [part[field.name].ravel() for part in parts], dtype=field.kind.newbyteorder("=")
-        )
-        for field in fields
-    }
-
-
-def _row_type(body: memoryview, start: int, fields: list[_Property]) -> np.dtype:
-    layout: list[Any] = []
-    end = start
+def _columns(body: memoryview, edges: Ints, fields: list[_Property]) -> Table:
+    """An element's properties, read across all its rows at once."""
+    table, places = {}, edges[:-1]
     for field in fields:
-        items = 1
+        counts = np.ones(len(places), int)
         if field.length is not None:
-            if end + field.length.itemsize > len(body):
-                raise ValueError(_CUT_SHORT)
-            items = int(np.frombuffer(body, field.length, 1, end)[0])
-            layout.append((f"{field.name} length", field.length))
-            end += field.length.itemsize
-        layout.append((field.name, field.kind, (items,)))
-        end += items * field.kind.itemsize
-    if end > len(body):
+            counts = _gathered(body, places, field.length).astype(int)
+            places = places + field.length.itemsize
+        size = field.kind.itemsize
+        if (places + size * counts > edges[1:]).any():
+            raise ValueError(_CUT_SHORT)
+        items = np.repeat(places - size * (np.cumsum(counts) - counts), counts) + size * np.arange(
+            counts.sum()
+        )
+        table[field.name], places = _gathered(body, items, field.kind), places + size * counts
+    return table
+
+
+def _gathered(body: memoryview, places: Ints, kind: np.dtype) -> NDArray[Any]:
+    """The numbers that start at these bytes."""
+    at_every_byte = np.ndarray(max(0, len(body) - kind.itemsize + 1), kind, body, strides=(1,))
+    if (places >= len(at_every_byte)).any():
         raise ValueError(_CUT_SHORT)
-    return np.dtype(layout)
+    return at_every_byte[places].astype(kind.newbyteorder("="))
