@@ -6,7 +6,7 @@ import xarray as xr
 
 from pvrbf.gridding.api import grid
 from pvrbf.gridding.like import as_template
-from pvrbf.io.cf.coordinates import Wanted, longitude_pairs
+from pvrbf.io.cf.coordinates import Wanted, linked, longitude_pairs
 from pvrbf.io.cf.mappings import crs_of
 from pvrbf.io.cf.validity import valid_part
 from pvrbf.io.xarrays import xarray_axes
@@ -38,8 +38,9 @@ def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
             result[name].attrs |= {key: text for key, text in array.attrs.items() if key.startswith("rbf_")}
         elif name not in own or (options.get("error") and str(name).endswith(("_std", "_power"))):
             result[name] = array.variable
-            if "spatial_ref" not in own.variables:
-                result[name].attrs.pop("grid_mapping", None)
+            result[name].attrs.pop("grid_mapping", None)
+            if mapping := linked(own[next(iter(found))], "grid_mapping"):
+                result[name].attrs["grid_mapping"] = mapping
     return result
 
 

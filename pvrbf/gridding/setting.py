@@ -84,8 +84,7 @@ class Setting:
             )
         like = Reference() if template is None else template_reference(template, axes or (), own.geographic)
         source, reference = references(own, request.source_crs, request.crs, like)
-        if not own.known and request.source_crs is None and reference.known and not reference.rotated:
-            _refuse_rotated(found)
+        _check_pole(found, source)
         if isinstance(domain, Sphere) and not source.known:
             source = reference = GLOBE
         dimension = _dimension(points, names, source, request, axes)
@@ -118,11 +117,22 @@ class Setting:
         return cls(grid, Placement(source, reference, model, on_sphere, dimension, cartesian), mask, template)
 
 
-def _refuse_rotated(found: Samples) -> None:
-    if found.column(found.axes[0]).attrs.get("standard_name") == "grid_longitude":
+def _check_pole(found: Samples, source: Reference) -> None:
+    """Rotated and true degrees look alike, and lie far apart."""
+    if not source.known or len(found.axes) < 2 or found.axes[0] not in found.columns:
+        return
+    first = found.axes[0]
+    attrs = found.column(first).attrs
+    if attrs.get("standard_name") == "grid_longitude" and not source.rotated:
         raise ValueError(
-            f"{found.axes[0]!r} is measured around a rotated pole, and the source has no grid mapping that "
-            "says where it is: pass the whole Dataset, or source_crs=."
+            f"{first!r} is measured around a rotated pole, and the source has no grid mapping that says "
+            "where that is: pass the whole Dataset, or source_crs=."
+        )
+    others = found.auxiliary.intersection(found.layout) - set(found.axes)
+    if source.rotated and others and source.crs != found.crs and role_of(first, attrs) == "lon":
+        raise ValueError(
+            f"{first!r} holds true longitudes, and source_crs= has a rotated pole: leave it out, or name the "
+            "rotated axes with coords=."
         )
 
 

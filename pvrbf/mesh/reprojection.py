@@ -17,7 +17,8 @@ def as_the_source_sees(target: Mesh, found: Samples, sizes: bool) -> Mesh:
     a cell on a pole or across the date line.
     """
     reference, blocks = Reference(found.crs, found.geographic), blocks_of(target)
-    if len(found.axes) < 2 or not any(reference_of(block).differs_from(reference) for block in blocks):
+    placed = reference.known and len(found.axes) > 1
+    if not (placed and any(reference_of(block).differs_from(reference) for block in blocks)):
         return target
     of_cells = found.association == "cell"
     moved = [moved_to(reference, _centres(block) if of_cells and not sizes else block) for block in blocks]

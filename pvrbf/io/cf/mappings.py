@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pvrbf.io.axes import parsed_crs
+from pvrbf.io.axes import parsed_crs, role_of
 from pvrbf.io.cf.coordinates import Wanted, are_true_longitudes, asked_for, linked
 from pvrbf.io.cf.units import metres_in, radians_in
 from pvrbf.io.reference import horizontal, is_ordinary, is_rotated, same_crs
@@ -41,13 +41,17 @@ def crs_of(source: "xr.Dataset", axes: tuple[str, ...], wanted: Wanted = None) -
         # This attribute is also how a user overrules a file, in which "m" may be a mere default.
         metres = metres_in(units) if units not in (None, "m") else None
         crs = parsed_crs(declared)
-        return _of_longitudes(crs) if true and source[axes[0]].ndim > 1 else _in_unit(crs, metres).to_wkt()
+        beside_a_map = source[axes[0]].ndim > 1 or any(
+            role_of(str(n), v.attrs) == "x" for n, v in source.coords.items()
+        )
+        return _of_longitudes(crs) if true and beside_a_map else _in_unit(crs, metres).to_wkt()
     found: list[str | None] = []
     for name in (users := _mappings(source, wanted, axes[0])):
         attrs = source[name].attrs
         if (crs := _parsed(attrs, 1.0)) is None:
-            continue
-        if true:
+            if not true:
+                warn(f"pyproj cannot read the grid mapping {name!r}, so the data have no CRS of their own.")
+        elif true:
             found.append(_of_longitudes(crs))
         else:
             metres = _metres(crs, units)
@@ -106,7 +110,8 @@ def _of_longitudes(crs: Any) -> str | None:
     if crs.is_geographic and not is_rotated(crs):
         return str(crs.to_wkt())
     base = horizontal(crs).source_crs
-    return base.to_wkt() if base is not None and is_ordinary(base) and base.to_authority() else None
+    code = base.to_epsg() if base is not None and is_ordinary(base) else None
+    return None if code is None else str(parsed_crs(code).to_wkt())
 
 
 def _satellite_height(crs: Any) -> float | None:

@@ -119,6 +119,18 @@ def test_rotated_degrees_without_their_pole_are_not_taken_for_true_ones():
     source.rlon.attrs["standard_name"] = "grid_longitude"
     with pytest.raises(ValueError, match="rotated pole"):
         pvrbf.grid(source.v, crs=4326)
+    with pytest.raises(ValueError, match=r"true longitudes.*coords="):
+        pvrbf.grid(with_true_degrees(source, ROTATED), source_crs=ROTATED)
+
+
+def test_a_mapping_that_cannot_be_read_is_not_passed_over():
+    with pytest.warns(pvrbf.DataWarning, match="cannot read the grid mapping 'crs'"):
+        assert samples(utm().assign(crs=((), 0, {"grid_mapping_name": "homemade"})))[0].crs is None
+
+
+def test_the_errors_of_filled_gaps_lie_where_the_values_do():
+    source = utm().assign(spatial_ref=mapping(32632))
+    assert source.rbf.fill_gaps(kernel=None, error=True).v_std.grid_mapping == "crs"
 
 
 def test_true_longitudes_beside_a_projection_are_not_its_metres():
