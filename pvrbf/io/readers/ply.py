@@ -125,7 +125,7 @@ def _row_edges(body: memoryview, count: int, fields: list[_Property]) -> Ints:
     sizes = [(0 if f.length is None else f.length.itemsize, f.kind.itemsize) for f in fields]
     edges, end = [0], 0
     for row in range(count):
-        lengths = []
+        lengths: list[int] = []
         for prefix, size in sizes:
             lengths += range(end, end + prefix)
             end += prefix + size * (int.from_bytes(body[end : end + prefix], order) if prefix else 1)
