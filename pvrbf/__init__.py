@@ -14,6 +14,7 @@ _MODULES = ("bases", "compat", "diagnostics", "kernels")
 _HOMES = {
     "Anisotropy": "geometry.anisotropy",
     "Periodic": "geometry.domains",
+    "Shell": "geometry.shell",
     "DataWarning": "runtime.errors",
     "AccuracyWarning": "runtime.errors",
     "RBFWarning": "runtime.errors",

@@ -6,6 +6,7 @@ from pvrbf import diagnostics as diagnostics
 from pvrbf import kernels as kernels
 from pvrbf.geometry.anisotropy import Anisotropy as Anisotropy
 from pvrbf.geometry.domains import Periodic as Periodic
+from pvrbf.geometry.shell import Shell as Shell
 from pvrbf.gridding import grid as grid
 from pvrbf.io import read as read
 from pvrbf.mesh import Transfer as Transfer

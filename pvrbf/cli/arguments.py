@@ -58,6 +58,10 @@ def _anisotropy(text: str) -> Any:
 
 
 def _domain(text: str) -> Any:
+    if text.startswith("shell="):
+        from pvrbf.geometry.shell import Shell
+
+        return Shell(float(text.removeprefix("shell=")))
     if not text.startswith("periodic="):
         return text
     from pvrbf.geometry.domains import Periodic
@@ -68,7 +72,7 @@ def _domain(text: str) -> Any:
 _MODEL_FORMS: dict[str, dict[str, Any]] = {
     "drift": {"type": _names, "metavar": "NAMES", "help": "arrays that the source and the target both hold"},
     "anisotropy": {"type": _anisotropy, "help": "auto, or as in azimuth=30,ratio=0.5"},
-    "domain": {"type": _domain, "help": "sphere, euclidean, or periodic=360,inf"},
+    "domain": {"type": _domain, "help": "sphere, euclidean, periodic=360,inf, or shell=VERTICAL_SCALE"},
     "progress_bar": {"action": argparse.BooleanOptionalAction, "help": "by default, on a terminal"},
 }
 _NAMES = {"type": _names, "action": "extend", "metavar": "NAMES"}

@@ -6,6 +6,7 @@ import numpy as np
 
 from pvrbf.geometry.anisotropy import as_matrix
 from pvrbf.geometry.domains import Domain, Euclidean, Periodic, Sphere, local_axes
+from pvrbf.geometry.shell import Shell
 from pvrbf.runtime.arrays import Floats
 
 
@@ -81,6 +82,11 @@ def embedded_metric(domain: Domain, anisotropy: object, columns: int, centre: Fl
         axes = local_axes(*domain.restore(centre[None], 2).T)[0]
         return np.vstack([as_matrix(anisotropy, 2) @ axes[:2], axes[2]])
     matrix = as_matrix(anisotropy, columns)
+    if isinstance(domain, Shell):
+        axes = np.eye(4)
+        axes[:3, :3] = local_axes(*Sphere().restore(centre[None, :3], 2).T)[0]
+        # The sphere's bulge counts as its longest direction does, so a vertical stretch suits the globe.
+        return np.vstack([matrix @ axes[[0, 1, 3]], np.linalg.norm(matrix[:, :2], -2) * axes[2]])
     if not isinstance(domain, Periodic):
         return matrix
     squares = matrix.T @ matrix

@@ -172,7 +172,7 @@ def grid_and_models(
             groups = selected(source, scalars, groups[0].axes[:2], categorical, pairs, options, error, over)
         _check_size(setting.grid, groups, error, chunks)
         nodes, placement = setting.grid, setting.placement
-        options = replace(options, domain="sphere") if placement.on_sphere else options
+        options = placement.applied_to(options)
         work = []
         for found in groups:
             own = with_arrays(options, found) if found.fields else options

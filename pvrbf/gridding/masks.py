@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import ConvexHull, QhullError
 
-from pvrbf.geometry.domains import Domain, Sphere
+from pvrbf.geometry.domains import RADIUS, Domain, Sphere, local_axes
+from pvrbf.geometry.shell import Shell
 from pvrbf.gridding.nodes import Grid
 from pvrbf.io.reference import Reference
 from pvrbf.model.fields.reach import Reach
@@ -54,7 +55,9 @@ class Mask:
         tests: list[Test] = []
         if self.max_distance is not None:
             tests.append(Reach.within(self.domain, data, self.max_distance))
-        if self.hull:
+        if self.hull and isinstance(self.domain, Shell):
+            tests += _within_casts(data.astype(float))
+        elif self.hull:
             on_sphere = isinstance(self.domain, Sphere)
             planes = (
                 _great_circles(self.domain.embed(data.astype(float)))
@@ -69,7 +72,7 @@ def masked(grid: Grid, domain: Domain, max_distance: Any, mask: Any) -> tuple[Gr
     """The user's two options, taken apart."""
     if max_distance is not None and not (isinstance(max_distance, Real) and float(max_distance) >= 0):
         raise ValueError(f"max_distance must be a length in the grid's units, not {max_distance!r}.")
-    if isinstance(domain, Sphere) and 180 < float(max_distance or 0) < np.inf:
+    if isinstance(domain, Sphere | Shell) and 180 < float(max_distance or 0) < np.inf:
         warn(f"max_distance={max_distance:g} blanks nothing: it is in degrees of arc, each 111 km on Earth.")
     plain = Mask(domain, None if max_distance is None else float(max_distance))
     if mask is None:
@@ -177,6 +180,33 @@ def _faces(points: Floats) -> Floats:
         return np.eye(points.shape[1] + 1)[-1:]
     planes[:, -1] -= planes[:, :-1] @ centre + slack
     return planes
+
+
+def _within_casts(data: Floats) -> list[Test]:
+    """The hull on the map, and in depth or, within a hemisphere, in a space with straight great circles."""
+    ups = Sphere().embed(data[:, :2])
+    tests: list[Test] = [partial(_seen_as, _map, partial(_is_behind, Sphere(), _great_circles(ups)))]
+    middle = local_axes(*Sphere().restore(ups.sum(axis=0, keepdims=True), 2).T)[0]
+    view = partial(_gnomonic, middle, Shell.around(data)) if (ups @ middle[2]).min() > 1 else _depths
+    return [*tests, partial(_seen_as, view, partial(_is_behind, Domain(), _faces(view(data))))]
+
+
+def _seen_as(view: Callable[[Floats], Floats], test: Test, points: Floats) -> Bools:
+    return test(view(points))
+
+
+def _map(points: Floats) -> Floats:
+    return points[:, :2]
+
+
+def _depths(points: Floats) -> Floats:
+    return points[:, 2:]
+
+
+def _gnomonic(axes: Floats, shell: Shell, points: Floats) -> Floats:
+    embedded = shell.embed(points)
+    local = embedded[:, :3] @ axes.T
+    return np.column_stack([RADIUS * local[:, :2] / local[:, 2:], embedded[:, 3]])
 
 
 def _great_circles(embedded: Floats) -> Floats:

@@ -1,13 +1,15 @@
 """Where the data and the grid lie, and in which coordinates the model lives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pvrbf.geometry.domains import Domain, Sphere, as_domain
+from pvrbf.geometry.shell import Shell
+from pvrbf.gridding.levels import steps_in_depth
 from pvrbf.gridding.like import as_template, template_axes, template_grid, template_reference
 from pvrbf.gridding.masks import Mask, masked
 from pvrbf.gridding.nodes import Grid
@@ -16,6 +18,7 @@ from pvrbf.gridding.regular import axes_asked, data_bounds, fills_a_volume, regu
 from pvrbf.io.axes import role_of
 from pvrbf.io.records import Samples
 from pvrbf.io.reference import GLOBE, Reference
+from pvrbf.io.vertical import vertical_attrs
 from pvrbf.model.fields.reach import warn_if_apart
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, finite_rows
@@ -46,10 +49,20 @@ class Placement:
     source: Reference
     grid: Reference
     model: Reference
-    on_sphere: bool
+    domain: Domain
     dimension: int
     #: Whether the source's points are x, y, z on a sphere.
     cartesian: bool = False
+
+    @property
+    def on_sphere(self) -> bool:
+        return isinstance(self.domain, Sphere)
+
+    def applied_to(self, options: Options) -> Options:
+        """The options with the domain that the coordinates call for."""
+        if isinstance(self.domain, Shell):
+            return replace(options, domain=self.domain)
+        return replace(options, domain="sphere") if self.on_sphere else options
 
     def located(self, points: Floats, reference: Reference) -> Floats:
         """The source's points in one of the references."""
@@ -85,7 +98,7 @@ class Setting:
         like = Reference() if template is None else template_reference(template, axes or (), own.geographic)
         source, reference = references(own, request.source_crs, request.crs, like)
         _check_pole(found, source)
-        if isinstance(domain, Sphere) and not source.known:
+        if isinstance(domain, Sphere | Shell) and not source.known:
             source = reference = GLOBE
         dimension = _dimension(points, names, source, request, axes)
         places = source.to(reference, points[:, :dimension])
@@ -95,26 +108,32 @@ class Setting:
             and (reference.angular or (source.geographic and options.scale is None and _is_wide(points)))
         ):
             domain = Sphere()
-        if (on_sphere := isinstance(domain, Sphere)) and dimension != 2:
+        on_sphere = isinstance(domain, Sphere | Shell)
+        model = reference if not on_sphere or reference.geographic else source if source.geographic else GLOBE
+        if isinstance(domain, Sphere) and dimension == 3:
+            domain = Shell.around(source.to(model, points))
+        if on_sphere and dimension != 2 + isinstance(domain, Shell):
             raise ValueError(
-                f"the sphere has two axes, and this grid {dimension}: name a projected crs=, grid each level "
-                "with two coords=, or take degrees as lengths with domain='euclidean'."
+                f"{domain!r} does not suit a grid of {dimension} axes: change coords= or domain=."
             )
         bounds = data_bounds(places, on_sphere and reference.geographic)
         if template is None:
             names = _names(found, names[:dimension], source, reference)
-            grid = regular_grid(
-                names, reference, bounds, len(places), request.spacing, request.shape, request.region
-            )
+            spacing = request.spacing
+            if reference.geographic and dimension == 3 and request.shape is None:
+                spacing = steps_in_depth(places, bounds, spacing, request.region)
+            grid = regular_grid(names, reference, bounds, len(places), spacing, request.shape, request.region)
             for name in grid.axes.keys() & found.columns.keys() if source == reference else ():
                 grid.axes[name].attrs = dict(found.column(name).attrs)
+            for name in names[2:]:
+                given = found.column(name).attrs
+                grid.axes[name].attrs = {**vertical_attrs(name, given, places[:, 2]), **given}
         else:
             grid = template_grid(template, (axes or ())[:dimension], reference, drift)
         _check_overlap(grid, places, domain)
-        model = reference if not on_sphere or reference.geographic else source if source.geographic else GLOBE
         ruler = domain if model == reference else Domain()
         grid, mask = masked(grid, ruler, request.max_distance, request.mask)
-        return cls(grid, Placement(source, reference, model, on_sphere, dimension, cartesian), mask, template)
+        return cls(grid, Placement(source, reference, model, domain, dimension, cartesian), mask, template)
 
 
 def _check_pole(found: Samples, source: Reference) -> None:

@@ -66,8 +66,8 @@ def test_grids_off_the_globe_are_refused():
         pvrbf.grid(globe(), region=(-90, 90, -180, 180))
     with pytest.raises(ValueError, match=r"beyond ±90.*swapped"):
         pvrbf.grid(globe(), like=xr.Dataset(coords={"x": [5e5], "y": [7e6]}))
-    with pytest.raises(ValueError, match="the sphere has two axes"):
-        pvrbf.grid(globe().assign(depth=np.arange(300)), coords=("lon", "lat", "depth"))
+    with pytest.raises(ValueError, match="does not suit a grid of 1 axes"):
+        pvrbf.grid(globe(), coords=["lon"], domain="sphere")
 
 
 def test_metres_in_place_of_degrees_are_noticed():

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from dask.callbacks import Callback
 
+from pvrbf.geometry.shell import Shell
 from pvrbf.gridding import assembly
 from pvrbf.gridding.batches import Batch, Cover
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, to_dataset, value_layers
@@ -59,6 +60,8 @@ def grid_by_tiles(
 
     with expecting(""):
         setting = setting_of(drawn := [census.sample for census in censuses.values()])
+    if isinstance(setting.placement.domain, Shell):
+        raise ValueError("tiles take no depths beside longitudes and latitudes: name a projected crs=.")
     coarse = _coarse_rows(
         partitions, {k: CoarseSet.after(c, columns[k], setting) for k, c in censuses.items()}
     )
@@ -68,7 +71,7 @@ def grid_by_tiles(
         assembly.check_fits(grid, 2 * (1 + 2 * error) * len(found.fields))
     cuts = assembly.cuts("auto" if chunks is None else chunks, grid)
     assembly.check_chunks("auto" if chunks is None else chunks, grid)
-    options = replace(options, domain="sphere") if placement.on_sphere else options
+    options = placement.applied_to(options)
     alike = not options.depends_on_values and len({census.usable for census in censuses.values()}) == 1
     layers: dict[str, assembly.Layer] = {}
     arrays: dict[str, Any] = {}

@@ -38,11 +38,12 @@ class Dimension:
     def coordinate(self) -> Any:
         import xarray as xr
 
-        steps, marks = self.steps, vertical_attrs(self.name, self.attrs)
+        steps = self.steps
         if steps.dtype.kind == "M":
             fine = steps.astype("M8[ns]")  # the usual type, which spans only five centuries
             steps = fine if (fine.astype(steps.dtype) == steps).all() else steps
             return xr.Variable(self.name, steps, {"long_name": self.name, "standard_name": TIME, "axis": "T"})
+        marks = vertical_attrs(self.name, self.attrs, steps) if steps.dtype.kind in "iuf" else {}
         return xr.Variable(self.name, steps, {"long_name": self.name, **marks, **self.attrs})
 
 

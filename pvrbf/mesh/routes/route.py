@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvrbf.geometry.domains import Euclidean, as_domain
+from pvrbf.geometry.shell import Shell
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.routes.feet import Feet
@@ -70,6 +71,9 @@ class Route:
         self.options = with_arrays(request.options, found)
         if self.options.domain is None and found.geographic and found.points.shape[1] == 2:
             self.options = replace(self.options, domain="sphere")
+        elif self.options.domain is None and found.geographic and found.axes[2:] not in ((), ("z",)):
+            # A mesh's own z may be no more than the height of a sheet.
+            self.options = replace(self.options, domain=Shell.around(found.points))
         self.domain = as_domain(self.options.domain)
         self.points, targets = common_coordinates(np.array(found.points), self.sites.points(), self.domain)
         #: Whether values are taken at single points of flat space.

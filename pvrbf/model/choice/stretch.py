@@ -10,6 +10,7 @@ from scipy.linalg import helmert
 from pvrbf.geometry.anisotropy import Anisotropy
 from pvrbf.geometry.domains import RADIUS, Periodic, Sphere
 from pvrbf.geometry.frame import Frame
+from pvrbf.geometry.shell import Shell
 from pvrbf.runtime.arrays import Floats
 
 
@@ -24,6 +25,8 @@ class Stretches:
     along_axes: bool
     #: (d, d): a stretch that comes before those.
     layers: Floats | None = None
+    #: Whether the domain has made up for the axes' units already.
+    is_even: bool = False
 
     @classmethod
     def on(cls, frame: Frame, layers: Floats | None = None) -> "Stretches":
@@ -31,17 +34,20 @@ class Stretches:
         if isinstance(frame.domain, Sphere):
             # No direction means the same all over the globe.
             span = np.eye(2)[:, : 2 if frame.extent < 1.5 * RADIUS else 1]
-        elif isinstance(frame.domain, Periodic):
+        elif isinstance(frame.domain, Periodic | Shell):
             span = np.eye(frame.columns)
         axes = np.eye(size := span.shape[1])
         generators = [np.diag(row) * math.sqrt(2) for row in helmert(size)]
         if not along_axes:
             generators += [np.outer(a, b) + np.outer(b, a) for a, b in combinations(axes, 2)]
-        return cls(span, np.reshape(generators, (-1, size, size)), along_axes, layers)
+        in_depth = isinstance(frame.domain, Shell)
+        if in_depth and np.linalg.norm(frame.centre[:3]) < 0.9 * RADIUS:
+            generators = generators[1:2]  # only the vertical means the same all over the globe
+        return cls(span, np.reshape(generators, (-1, size, size)), along_axes, layers, in_depth)
 
     def evening(self, points: Floats) -> Floats | None:
         """The amounts that make the axes equally long, if they differ so much that their units may."""
-        if points.shape[1] != len(self.span) or not len(self):
+        if self.is_even or points.shape[1] != len(self.span) or not len(self):
             return None
         lengths = np.log(np.ptp(points @ self.span, axis=0) + 1e-300)
         if not math.log(10) < np.ptp(lengths) < math.log(1e12):

@@ -11,6 +11,7 @@ from pvrbf.geometry.drift import Drift
 from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Atoms, Functionals
 from pvrbf.geometry.polynomials import Polynomials
+from pvrbf.geometry.shell import Shell
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Space
 from pvrbf.model.fits.power_kernels import PowerKernel, ReducedKernel, RegularisedKernel
@@ -65,6 +66,7 @@ def _space(*, frame: Frame, kernel: kernels.Kernel, **drift: Any) -> Space:
 GEOMETRY = (
     Kind.plain("euclidean", Euclidean),
     Kind.plain("sphere", Sphere),
+    Kind.plain("shell", Shell, "vertical_scale"),
     Kind.plain("periodic", Periodic, "periods"),
     Kind.plain("anisotropy", Anisotropy, "azimuth ratio dip roll vertical_ratio"),
     Kind.plain("frame", Frame, "domain centre transform extent", coordinates="columns"),
