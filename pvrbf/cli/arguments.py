@@ -94,7 +94,12 @@ _FORMS: dict[str, dict[str, Any]] = {
     "classes": {"type": _list_of(int), "metavar": "N,...", "help": "lidar classes to keep; 2 is the ground"},
     "scalars": {**_NAMES, "help": "the arrays to interpolate; by default all"},
     "categorical": {**_NAMES, "help": "arrays of numbers that are labels, never to be blended"},
-    "over": {**_NAMES, "help": "columns that become dimensions, or 'columns' if each column is a step"},
+    "over": {
+        "type": _names,
+        "metavar": "NAMES",
+        "help": "columns that become dimensions, or the word columns",
+    },
+    "no_over": {"dest": "over", "action": "store_false", "default": None, "help": "pool all rows in one map"},
     "spacing": {"type": _list_of(float), "metavar": "S", "help": "the distance between nodes"},
     "shape": {"type": _list_of(int), "metavar": "[NZ,]NY,NX", "help": "the numbers of nodes"},
     "region": {"type": _list_of(float), "metavar": "XMIN,XMAX,YMIN,YMAX", "help": "and ZMIN,ZMAX in 3-D"},
@@ -131,7 +136,7 @@ _COMMANDS = {
             "input": "a table, grid, map layer, scan or mesh",
             "output": ".nc, .tif, .zarr, .csv, .vti, .vtk, ...; .gpkg or .geojson for contour lines",
         },
-        "scalars over spacing shape region like crs error plot max_distance mask vectors categorical "
+        "scalars over no_over spacing shape region like crs error plot max_distance mask vectors categorical "
         "transfinite chunks tiles interval",
     ),
     "surface": (
@@ -142,7 +147,7 @@ _COMMANDS = {
     "interpolate": (
         "carry data onto a mesh, or onto other points",
         {"source": "holds the values", "target": "receives them", "output": ".vtu, .vtp, .vtk, .csv, ..."},
-        "scalars over error plot max_distance categorical transfinite conserve target_coords",
+        "scalars over no_over error plot max_distance categorical transfinite conserve target_coords",
     ),
     "info": ("show what is read from a file, and how", {"input": "any file that pvrbf reads"}, ""),
 }
@@ -166,9 +171,6 @@ def _parser() -> tuple[argparse.ArgumentParser, Any]:
             command.add_argument(file, metavar=file.upper(), help=meaning)
         for option in (*own.split(), "traceback"):
             _add(command, option, _FORMS[option])
-        if "over" in own.split():
-            pooling = {"dest": "over", "action": "store_false", "default": None}
-            command.add_argument("--no-over", **pooling, help="pool all rows, whatever tells them apart")
         reading = command.add_argument_group(f"reading {next(iter(files)).upper()}")
         for option in _READING.split():
             _add(reading, option, _FORMS[option])

@@ -156,11 +156,11 @@ def grid_and_models(
         if tiled := tiled_source(source, tiles):
             from pvrbf.gridding.tiles.api import grid_by_tiles
 
-            if categorical or transfinite or over:
+            if categorical or transfinite:
                 raise ValueError(
-                    "tiles blend numbers at points, so they take no categorical=, transfinite= or over=."
+                    "tiles blend numbers at points, so they take no categorical= or transfinite=."
                 )
-            return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks)
+            return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks, over)
         source = source if chunks is None else unread(source, request.coords, chunks)
         groups = selected(source, scalars, request.coords, categorical, pairs, options, error, over)
         scope.enter_context(gaps_expected(groups))

@@ -51,7 +51,7 @@ def written_dates(words: Sequence[str], heading: str, dayfirst: bool | None = No
         found = [{**p, "d": p[day], "m": p[month]} if "a" in p else p for p in found]
     dates = _from_text([_iso(parts) for parts in found])
     if np.isnat(dates).any():
-        raise ValueError(f"{words[np.isnat(dates).argmax()]!r} in {heading!r} is no date: correct it.")
+        raise ValueError(f"{words[int(np.isnat(dates).argmax())]!r} in {heading!r} is no date: correct it.")
     return dates
 
 

@@ -268,3 +268,12 @@ def test_rows_without_a_step_or_a_value_are_counted():
     with pytest.warns(pvrbf.DataWarning, match=r"missing \(2 of 'v'\)") as caught:
         assert_planes(pvrbf.grid(table.assign(v=table.v.mask(table.index < 2)), **NODES).v)
     assert len(caught) == 1
+
+
+def test_tiles_do_not_pool_dates_without_a_word():
+    with pytest.raises(ValueError, match="tiles make one map"):
+        pvrbf.grid(long_table(), "v", over="date", tiles=100)
+    with pytest.raises(pvrbf.DataWarning, match="'date' tells them apart"):
+        pvrbf.grid(long_table(), "v", tiles=100)
+    with pytest.raises(ValueError, match="detection limits"):
+        pvrbf.grid(long_table().assign(v="<1"), "v", tiles=100)

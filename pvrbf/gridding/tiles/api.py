@@ -25,6 +25,7 @@ from pvrbf.gridding.tiles.survey import LOT, Census, CoarseSet, Columns, folded,
 from pvrbf.gridding.tiles.tasks import Plan, fit_rows
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
+from pvrbf.io.stacks import Over
 from pvrbf.model.fields.named import Group
 from pvrbf.model.fits.report import Report
 from pvrbf.model.options import Options
@@ -41,6 +42,7 @@ def grid_by_tiles(
     error: bool,
     pairs: Sequence[Pair],
     chunks: Any,
+    over: Any,
 ) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid from a Dask DataFrame, in tiles of `size` points; and each field's coarse fit."""
     table = _with_plain_columns(table)
@@ -48,6 +50,8 @@ def grid_by_tiles(
     with expecting(""):  # the whole table is judged below
         (found,) = selected(head, scalars, request.coords, None, pairs, options, error)
     named = _checked(found, options)
+    if slicing := Over.of(over, options):
+        slicing.check_pooling(found)
     members = {key: names for batch in batched(found, pairs, options) for key, names in batch.items()}
     columns = {key: Columns(found.axes, (*names, *named), found.geographic) for key, names in members.items()}
     partitions = table[list(dict.fromkeys((*found.axes, *found.fields, *named)))].to_delayed()
@@ -110,7 +114,7 @@ def _with_plain_columns(table: Any) -> Any:
 
 def _head(table: Any) -> pd.DataFrame:
     for partition in table.to_delayed():
-        if len(head := partition.head(1000).compute()):
+        if len(head := partition.head(100_000).compute()):
             return head
     raise ValueError("the source has no points.")
 
@@ -119,6 +123,8 @@ def _checked(found: Samples, options: Options) -> tuple[str, ...]:
     """The columns that options name, once it is clear that tiles can do what is asked."""
     if found.labels:
         raise TypeError(f"tiles blend numbers, and {next(iter(found.labels))!r} holds none: leave it out.")
+    for name in (name for name, field in found.fields.items() if field.censored is not None):
+        raise ValueError(f"tiles take plain numbers, and {name!r} holds detection limits: set tiles=False.")
     if options.centres is not None:
         raise ValueError("tiles fit all their points, so centres= does not go with them.")
     if np.ndim(options.noise) or np.ndim(options.smoothing):  # type: ignore[arg-type]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,8 @@ def converted(
     table: pd.DataFrame, options: ReadOptions, loaded: Loaded, layout: Layout = _TYPED
 ) -> pd.DataFrame:
     """Named columns of cells as numbers and labels, and then the sides of their limits."""
-    columns, limits = {}, {}
+    columns: dict[str, Any] = {}
+    limits: dict[str, Any] = {}
     for name, cells in table.items():
         columns[name], sides = convert(name, cells, layout, options, loaded)
         limits |= {} if sides is None else {name + CENSORED: sides}

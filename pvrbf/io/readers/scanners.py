@@ -31,7 +31,7 @@ def read_pcd(path: Path, options: ReadOptions) -> Loaded:
             f"it is cut short: it announces {cloud.metadata.points:,} points and holds {len(records):,}."
         )
     columns: dict[str, Any] = {}
-    for name in records.dtype.names:
+    for name in records.dtype.names or ():
         if name in ("rgb", "rgba"):  # bytes packed into one number
             colours = cloud.decode_rgb(np.ascontiguousarray(records[name])).T
             columns |= zip(("red", "green", "blue"), colours, strict=True)

@@ -83,6 +83,12 @@ class Over:
             places = _places(found)
         return without_thin_slices(found, places)
 
+    def check_pooling(self, found: Samples) -> None:
+        """For the first rows of a table that is fitted by tiles, which make one map."""
+        if self.names:
+            raise ValueError("tiles make one map: select the rows of each step in turn, or set tiles=False.")
+        warn_if_pooled(found, _places(found), self.serving, ())
+
     def _pivoted(
         self, found: Samples, places: Ints, along: Sequence[Dimension], named: Sequence[str]
     ) -> Samples:

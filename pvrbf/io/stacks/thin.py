@@ -46,7 +46,7 @@ def without_thin_slices(found: Samples, places: Ints) -> Samples:
 def step_names(field: Field, dim: str) -> Any:
     """The steps of one of a field's dimensions, as text."""
     size = field.values.shape[1 + field.dims.index(dim)]
-    steps = np.asarray(field.coords[dim].values) if dim in field.coords else np.arange(size)
+    steps: Any = np.asarray(field.coords[dim].values) if dim in field.coords else np.arange(size)
     return as_text(steps) if steps.dtype.kind == "M" else steps.astype(str)
 
 

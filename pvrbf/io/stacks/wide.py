@@ -35,7 +35,8 @@ def with_columns_stacked(found: Samples, wanted: list[str] | None) -> tuple[Samp
         raise ValueError(f"over={COLUMNS!r} needs several columns of numbers besides the coordinates.")
     words = list(dict.fromkeys(word for members in series.values() for word in members.values()))
     along = _dimension(words)
-    columns, renamed = dict(found.columns), {}
+    columns = dict(found.columns)
+    renamed: dict[str, str] = {}
     for name, members in series.items():
         name = name or next(iter(new), _UNNAMED)
         places = along.index[[words.index(word) for word in members.values()]]

@@ -27,7 +27,8 @@ def write_contours(grid: Any, path: Path, interval: float | None = None) -> None
     import shapely
 
     axes = map_axes(grid)
-    grid, features = in_real_parts(grid), []
+    grid = in_real_parts(grid)
+    features: list[Any] = []
     for name, array in grid.data_vars.items():
         is_error = name.endswith("_std") and name.removesuffix("_std") in grid
         if is_error or "rbf_report" in array.attrs:
@@ -42,7 +43,7 @@ def write_contours(grid: Any, path: Path, interval: float | None = None) -> None
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the missing CRS
         pyogrio.raw.write(
             path,
-            shapely.to_wkb(np.array([shapely.linestrings(line) for line, _ in features], object)),
+            shapely.to_wkb(np.array([shapely.linestrings(line) for line, _ in features], "O")),
             [column.to_numpy(None if column.dtype.kind in "iuf" else object) for _, column in table.items()],
             list(table),
             layer="contours",
@@ -75,7 +76,7 @@ def _features(name: str, array: Any, axes: tuple[str, ...], interval: float | No
     # A pressure level must not take the place of the contour's own.
     headings = [f"{dim}_step" if dim in ("level", "variable") else dim for dim in others]
     for values, step in zip(maps, product(*(ticks.tolist() for ticks in steps)), strict=True):
-        tracer = contourpy.contour_generator(x.values, y.values, np.ma.masked_invalid(values))
+        tracer: Any = contourpy.contour_generator(x.values, y.values, np.ma.masked_invalid(values))
         for level, lines in zip(levels.tolist(), tracer.multi_lines(levels), strict=True):
             described = {"level": level, "variable": name, **dict(zip(headings, step, strict=True))}
             yield from ((line, described) for line in lines if np.ptp(line, axis=0).any())
