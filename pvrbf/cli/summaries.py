@@ -72,6 +72,8 @@ def _described(field: Field) -> str:
         labels = [label for label in dict.fromkeys(values.ravel().tolist()) if label != ""]
         text = f"{len(labels):,} labels: {', '.join(map(str, labels[:3]))[:60]}{', ...' * (len(labels) > 3)}"
         missing = np.sum(values == "") if values.dtype.kind == "U" else 0
+    if field.censored is not None:
+        text += f", {np.count_nonzero(field.censored):,} detection limits"
     axes = [
         f"{dim}: {size}" for size, dim in zip(values.shape[1:], field.dims or ["components"], strict=False)
     ]

@@ -68,6 +68,11 @@ def test_dates_are_a_cf_time_axis_from_the_command_line(tmp_path, capsys):
     with xr.open_dataset(tmp_path / "a.nc", decode_times=False) as written:
         assert (written.date.axis, written.date.units[:21]) == ("T", "days since 2024-03-11")
         assert_planes(written.v)
+    assert not main([*command[:2], str(tmp_path / "b.csv"), *command[3:]])
+    again = stack_of(tmp_path / "b.csv", "columns")
+    assert (again.fields["v"].coords["time"].values == DAYS).all()
+    np.testing.assert_allclose(again.fields["v"].values[:, 3], plane(*again.points.T, 3), atol=1e-8)
+    capsys.readouterr()
     assert not main([*command, "--no-over", "--smoothing", "1"])
     assert "stacked" not in capsys.readouterr().out
 

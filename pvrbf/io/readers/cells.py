@@ -36,7 +36,7 @@ def convert(
     if cells.dtype.kind in "iufb":
         return cells.to_numpy(bool if cells.dtype.kind == "b" else float), None
     raw = cells.to_numpy(object, na_value=np.nan)
-    if is_code(name, (cell for cell in raw if isinstance(cell, str))):
+    if is_code(name, (cell for cell in pd.unique(raw) if isinstance(cell, str))):
         return np.array(["" if cell != cell else clean(str(cell)) for cell in raw], object), None
     if name in layout.codes and layout.decimal != ",":
         with suppress(ValueError):  # most are plain numbers after all, and may be millions

@@ -1,5 +1,6 @@
 """Results as CSV."""
 
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyvista as pv
 from pvrbf.io.formulas import guarded
 from pvrbf.io.records import Field
 from pvrbf.io.sources import samples
+from pvrbf.io.stacks import step_names
 from pvrbf.io.writers.grids import axes_if_grid
 from pvrbf.runtime.errors import warn
 
@@ -26,9 +28,18 @@ def write_csv(result: Any, path: Path) -> None:
         warn("a table has one kind of row, so the cell data are left out: write .vtu to keep them.")
     columns: dict[str, Any] = dict.fromkeys(found.axes)
     for name in found.columns:
-        parts = _cells(found.column(name)).reshape(len(found.points), -1).T
-        columns |= {name if len(parts) == 1 else f"{name}_{i}": part for i, part in enumerate(parts)}
+        parts = _cells(field := found.column(name)).reshape(len(found.points), -1).T
+        columns |= zip(_headings(name, field, len(parts)), parts, strict=True)
     pd.DataFrame(columns).to_csv(path, index=False, header=list(map(guarded, columns)))
+
+
+def _headings(name: str, field: Field, count: int) -> list[str]:
+    """A stack's columns are named by their steps, so that over="columns" reads them again."""
+    if field.dims and set(field.dims) <= field.coords.keys():
+        named = ["_".join((name, *at)) for at in product(*(step_names(field, dim) for dim in field.dims))]
+        if len(set(named)) == count > 1:
+            return named
+    return [name] if count == 1 else [f"{name}_{i}" for i in range(count)]
 
 
 def _cells(field: Field) -> Any:
