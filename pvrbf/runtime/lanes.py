@@ -164,55 +164,6 @@ def padded(count: int) -> int:
     return (count + PAD - 1) // PAD * PAD
 
 
-@inline
-def add_product(
-    out: Floats,
-    out_rows: tuple[int, int, int, int],
-    left: Floats,
-    left_rows: tuple[int, int, int, int],
-    left_step: int,
-    right: Floats,
-    right_start: int,
-    right_step: int,
-    depth: int,
-    factor: float,
-) -> None:
-    """Add a product of 4 rows by PANEL columns.
-
-    out[out_rows[i] + j] += factor Σ_k left[left_rows[i] + k left_step] right[right_start + k right_step + j]
-    """
-    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0.0)
-    for k in range(depth):
-        low, high = (
-            load(right, right_start + k * right_step),
-            load(right, right_start + k * right_step + WIDTH),
-        )
-        x = repeat(left, left_rows[0] + k * left_step)
-        a0, a1 = x * low + a0, x * high + a1
-        x = repeat(left, left_rows[1] + k * left_step)
-        b0, b1 = x * low + b0, x * high + b1
-        x = repeat(left, left_rows[2] + k * left_step)
-        c0, c1 = x * low + c0, x * high + c1
-        x = repeat(left, left_rows[3] + k * left_step)
-        d0, d1 = x * low + d0, x * high + d1
-    x = splat(factor)
-    a, b, c, d = out_rows
-    store(out, a, x * a0 + load(out, a))
-    store(out, a + WIDTH, x * a1 + load(out, a + WIDTH))
-    store(out, b, x * b0 + load(out, b))
-    store(out, b + WIDTH, x * b1 + load(out, b + WIDTH))
-    store(out, c, x * c0 + load(out, c))
-    store(out, c + WIDTH, x * c1 + load(out, c + WIDTH))
-    store(out, d, x * d0 + load(out, d))
-    store(out, d + WIDTH, x * d1 + load(out, d + WIDTH))
-
-
-@inline
-def four(start: int, step: int) -> tuple[int, int, int, int]:
-    """The offsets of four evenly spaced rows."""
-    return start, start + step, start + 2 * step, start + 3 * step
-
-
 @jit
 def scratch(size: int) -> Floats:
     """Zeros that start on a cache line."""

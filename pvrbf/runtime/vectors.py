@@ -6,7 +6,7 @@ single and double precision, and numba's type inference, which is most of the ti
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partialmethod
 from typing import Any
 
@@ -30,7 +30,7 @@ def lanes_of(kind: Any, registers: int = 2) -> int:
 
 
 class Value:
-    """A number or a vector. In arithmetic a number takes the type of a vector beside it."""
+    """A number or a vector. In arithmetic a vector's type wins, and otherwise the wider one."""
 
     def __init__(self, builder: Any, code: Any) -> None:
         self.builder, self._code = builder, code
@@ -47,6 +47,12 @@ class Value:
     @property
     def kind(self) -> Any:
         return self._code.type.element if self.lanes else self._code.type
+
+    @property
+    def _rank(self) -> tuple[int, int]:
+        return self.lanes, self.kind.width if isinstance(self.kind, ir.IntType) else 65 + (
+            self.kind == DOUBLE
+        )
 
     def emit(self, instruction: str, *arguments: Any, **options: Any) -> "Value":
         return Value(self.builder, getattr(self.builder, instruction)(*arguments, **options))
@@ -91,7 +97,7 @@ class Value:
         return other.spread(self.lanes) if self.lanes and not other.lanes else other
 
     def _operate(self, real: str, whole: str, other: "Value | float", swap: bool = False) -> "Value":
-        ruling = other if isinstance(other, Value) and other.lanes > self.lanes else self
+        ruling = other if isinstance(other, Value) and other._rank > self._rank else self
         pair = (ruling.like(self).code, ruling.like(other).code)[:: -1 if swap else 1]
         if real in ("<", "<=", ">"):
             return self.emit(
@@ -202,15 +208,25 @@ def at_most(x: Value, ceiling: Value | float) -> Value:
     return where(x > ceiling, x.like(ceiling), x)
 
 
+def precisions(single: Value) -> Iterator[Any]:
+    """A loop over this emits its body in both precisions, and `single` chooses one when the code runs."""
+    for kind, chosen in ((SINGLE, single), (DOUBLE, ~single)):
+        with when(chosen):
+            yield kind
+
+
 def block_product(
-    depth: Value, left: Callable[[Value], Sequence[Value]], right: Callable[[Value], Value], zeros: Value
+    depth: Value, left: Sequence[Memory], left_step: Value | int, right: Memory, lanes: int
 ) -> Sequence[Value]:
-    """Σ_k left(k)[i] right(k) for `ROWS` values of i. right(k) should fill two registers."""
-    sums = [Variable(zeros) for _ in range(ROWS)]
+    """Σ_k left[i][k left_step] right[k], for each i, where right has rows of `lanes`.
+
+    It is best for `ROWS` by two registers.
+    """
+    sums = [Variable(right.zeros(lanes)) for _ in left]
     for k in loop(0, depth):
-        vector = right(k)
-        for row, factor in zip(sums, left(k), strict=True):
-            row += vector * factor
+        vector = right.load(k * lanes, lanes)
+        for row, factors in zip(sums, left, strict=True):
+            row += vector * factors[k * left_step]
     return sums
 
 
@@ -225,11 +241,10 @@ def column_panels(columns: Value, lanes: int) -> Iterator[tuple[Value, Value, Va
 
 
 def call(name: str, *arguments: Value) -> Value:
-    """One of LLVM's operations on real vectors, named without its type."""
+    """One of LLVM's operations on reals, named without its type."""
     x = arguments[0]
-    return _external(
-        f"llvm.{name}.v{x.lanes}f{64 if x.kind == DOUBLE else 32}", *(a.code for a in arguments), on=x
-    )
+    suffix = f"v{x.lanes}" * bool(x.lanes) + ("f64" if x.kind == DOUBLE else "f32")
+    return _external(f"llvm.{name}.{suffix}", *(argument.code for argument in arguments), on=x)
 
 
 def _external(name: str, *codes: Any, on: Value) -> Value:

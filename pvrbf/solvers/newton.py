@@ -14,8 +14,9 @@ from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.runtime.arrays import Floats, for_loops
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
-from pvrbf.solvers.local import Columns, add_projections, cardinal_columns
+from pvrbf.solvers.local import Columns, cardinal_columns
 from pvrbf.solvers.patches import Patches, Reach
+from pvrbf.solvers.projections import add_projections
 from pvrbf.solvers.system import Inverse, System
 from pvrbf.summation.sums import gram
 
@@ -61,7 +62,7 @@ class NewtonFactor:
         shifted = replace(system, smoothing=system.smoothing + self.shift)
 
         def factorise(part: Patches) -> list[Columns]:
-            return [cardinal_columns(batch) for batch in part.batches(shifted, system.anchors)]
+            return [cardinal_columns(batch, rough=True) for batch in part.batches(shifted, system.anchors)]
 
         self.parts = parallel(factorise, patches, "Preconditioning")
         precisions = np.concatenate([columns.precisions for part in self.parts for columns in part])

@@ -3,72 +3,142 @@
 The last box is a dump for the spare rows of a block.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
-from pvrbf.runtime.lanes import PANEL, WIDTH, add_product, load, repeat, scratch, store
+from pvrbf.runtime.lanes import PAD, routine, scratch
+from pvrbf.runtime.threads import even_spans, parallel
+from pvrbf.runtime.vectors import (
+    DOUBLE,
+    ROWS,
+    SINGLE,
+    Memory,
+    Value,
+    at_most,
+    block_product,
+    counting,
+    lanes_of,
+    loop,
+    when,
+    where,
+)
 from pvrbf.summation.operators import Translations
 
 
-@jit
-def translate(
-    operators: Translations, depths: Ints, factor: float, given: Floats, taken: Floats,
-    first: int, offsets: Ints, sources: Ints, codes: Ints,
-) -> None:  # fmt: skip
-    """taken[first + t] += factor given[sources[p]] @ B(codes[p]), for p from offsets[t] to offsets[t + 1].
+class Plan(NamedTuple):
+    """Which entries of some operators to apply, and in what precision."""
 
-    depths[class, k] says how many source terms the k-th panel of target terms needs. Pairs of one code
-    run together, so that each panel of the matrix is set up once and stays in the cache.
+    operators: Translations
+    factor: float
+    #: (classes, width, 3). A target term takes the source terms from the first of its three bounds to the
+    #: second in double precision, and those from there to the third in single.
+    bounds: Ints
+
+
+def _apply(
+    kind: Any, operators: Any, members: Memory, count: Value, bounds: Memory, factor: Value, given: Memory,
+    taken: Memory, rows: Any, work: Any,
+) -> None:  # fmt: skip
+    """Apply one matrix under the signs of each member, to the rows listed for that member."""
+    matrices, starts, sizes, classes, exchanges, flips, orders, signs, _, _, terms, width = operators
+    (ends, reads, writes), (plain, panel) = rows, (memory.view(kind) for memory in work)
+    lanes, own = min(PAD, lanes_of(kind)), classes[members[0]]
+    size, order = sizes[own], orders + exchanges[members[0]] * terms
+    for left in loop(0, size, lanes):
+        ranges = bounds + (own * width + left) * 3 + int(kind == SINGLE)
+        first = ranges[0]
+        depth = at_most(ranges[1], size) - first
+        with when(depth > 0):
+            across = [order[at_most(left + a, size - 1)] for a in range(lanes)]
+            for b in loop(0, depth):
+                row = matrices + starts[own] + order[first + b] * size
+                for a, column in enumerate(across):
+                    plain[b * lanes + a] = row[column] * factor
+            for member in loop(0, count):
+                code = members[member]
+                flip = signs + flips[code] * width
+                outer = where(counting(lanes, left) < size, flip.load(left, lanes), 0)
+                for b in loop(0, where(ends[code] < ends[code + 1], depth, 0)):
+                    panel[b * lanes] = plain.load(b * lanes, lanes) * flip[first + b]
+                for i in loop(ends[code], ends[code + 1], ROWS):
+                    sources = [given + first + reads[i + row] for row in range(ROWS)]
+                    sums = block_product(depth, sources, 1, panel, lanes)
+                    for row, values in enumerate(sums):
+                        taken.add(writes[i + row] + left, outer * values)
+
+
+@routine
+def _apply_both(
+    operators: Any, group: Any, bounds: Any, factors: Any, given: Any, taken: Any, rows: Any, work: Any
+) -> None:
+    codes, groups = operators[8:10]
+    members = codes + groups[group], groups[group + 1] - groups[group]
+    for kind, factor, source in zip((DOUBLE, SINGLE), factors, given, strict=True):
+        _apply(kind, operators, *members, bounds, factor, source, taken, rows, work)
+
+
+@jit
+def _translate(
+    operators: Translations, bounds: Ints, factors: tuple[float, float], given: tuple[Floats, Floats],
+    taken: Floats, first: int, offsets: Ints, sources: Ints, codes: Ints,
+) -> None:  # fmt: skip
+    """`translate` for the targets from `first` on; factors and given are for double and single precision.
+
+    Pairs of one code run together, so that each panel of the matrix is set up once and stays in the cache.
     """
-    columns, dump = given.shape[1], (len(taken) - 1) * taken.shape[1] * taken.shape[2]
+    columns, width = taken.shape[1], taken.shape[2]
     ends = np.zeros(len(operators.classes) + 1, np.int64)
     for pair in range(offsets[0], offsets[-1]):
         ends[codes[pair] + 1] += columns
+    free = np.zeros(len(ends), np.int64)
     for code in range(1, len(ends)):
-        ends[code] = ends[code - 1] + (ends[code] + 3) // 4 * 4
-    reads, writes, free = np.zeros(ends[-1], np.int64), np.full(ends[-1], dump), ends.copy()
+        free[code] = ends[code] = ends[code - 1] + (ends[code] + ROWS - 1) // ROWS * ROWS
+    reads, writes = np.zeros(ends[-1], np.int64), np.zeros(ends[-1], np.int64)
+    for i in range(len(writes)):
+        writes[i] = (len(taken) - 1) * columns * width
     for target in range(len(offsets) - 1):
         for pair in range(offsets[target], offsets[target + 1]):
+            at = free[codes[pair]]
             for column in range(columns):
-                reads[free[codes[pair]]] = (sources[pair] * columns + column) * given.shape[2]
-                writes[free[codes[pair]]] = ((first + target) * columns + column) * taken.shape[2]
-                free[codes[pair]] += 1
-    plain, panel = scratch(given.shape[2] * PANEL), scratch(given.shape[2] * PANEL)
+                reads[at + column] = (sources[pair] * columns + column) * width
+                writes[at + column] = ((first + target) * columns + column) * width
+            free[codes[pair]] += columns
+    work = scratch(width * PAD), scratch(width * PAD)
     for group in range(len(operators.groups) - 1):
-        members = operators.codes[operators.groups[group] : operators.groups[group + 1]]
-        kind, order, used = (
-            operators.classes[members[0]],
-            operators.orders[operators.exchanges[members[0]]],
-            0,
-        )
-        for code in members:
-            used += ends[code + 1] - ends[code]
-        size = operators.sizes[kind]
-        for left in range(0, size if used else 0, PANEL):
-            depth, width = min(depths[kind, left // PANEL], size), min(PANEL, size - left)
-            for b in range(depth):
-                row = operators.starts[kind] + order[b] * size
-                for a in range(PANEL):
-                    entry = (
-                        operators.matrices[np.uint64(row + order[np.uint64(left + a)])] if a < width else 0.0
-                    )
-                    plain[np.uint64(b * PANEL + a)] = entry
-            for code in members[: len(members) if depth else 0]:
-                flip = operators.flips[code] * operators.signs.shape[1]
-                low, high = load(operators.signs, flip + left), load(operators.signs, flip + left + WIDTH)
-                for b in range(depth if ends[code + 1] > ends[code] else 0):
-                    sign = repeat(operators.signs, flip + b)
-                    store(panel, b * PANEL, sign * low * load(plain, b * PANEL))
-                    store(panel, b * PANEL + WIDTH, sign * high * load(plain, b * PANEL + WIDTH))
-                for i in range(ends[code], ends[code + 1], 4):
-                    rows = (
-                        writes[i] + left,
-                        writes[i + 1] + left,
-                        writes[i + 2] + left,
-                        writes[i + 3] + left,
-                    )
-                    add_product(
-                        taken, rows, given, (reads[i], reads[i + 1], reads[i + 2], reads[i + 3]), 1,
-                        panel, 0, PANEL, depth, factor,
-                    )  # fmt: skip
+        used = 0
+        for member in range(operators.groups[group], operators.groups[group + 1]):
+            used += ends[operators.codes[member] + 1] - ends[operators.codes[member]]
+        if used:
+            _apply_both(operators, group, bounds, factors, given, taken, (ends, reads, writes), work)
+
+
+def _by_panels(bounds: Ints) -> Ints:
+    """Widen the bounds so that the terms of a panel share them. A single panel may span two double ones."""
+    double, single = (min(PAD, lanes_of(kind)) for kind in (DOUBLE, SINGLE))
+
+    def shared(values: Ints, lanes: int, pick: np.ufunc) -> Ints:
+        return pick.reduce(values.reshape(len(values), -1, lanes), axis=2).repeat(lanes, axis=1)
+
+    start, split, stop = bounds.transpose(2, 0, 1)
+    split = shared(split, single if np.any(stop > split) else double, np.maximum)
+    stop = shared(stop, single, np.maximum) if np.any(stop > split) else split
+    return np.stack([shared(start, double, np.minimum), split, stop], axis=2)
+
+
+def translate(plan: Plan, given: Floats, taken: Floats, offsets: Ints, sources: Ints, codes: Ints) -> None:
+    """taken[t] += given[sources[p]] @ B(codes[p]), for p from offsets[t] to offsets[t + 1]."""
+    sources, codes = sources.astype(np.int32, copy=False), codes.astype(np.int16, copy=False)
+    bounds, size, singles = _by_panels(plan.bounds), 1.0, np.empty((0, 0, 0), np.float32)
+    if np.any(bounds[..., 2] > bounds[..., 1]):
+        size, singles = float(max(given.max(), -given.min())) or 1.0, np.empty(given.shape, np.float32)
+        np.multiply(given, 1 / size, out=singles, casting="same_kind")
+    arguments = plan.operators, bounds, (plan.factor, plan.factor * size), (given, singles), taken
+    # A task's boxes should fit the cache, yet be enough to pay for setting up the panels.
+    rows = (np.diff(offsets) > 0) * float(given.shape[1])
+    parallel(
+        lambda span: _translate(*arguments, span.start, offsets[span.start : span.stop + 1], sources, codes),
+        even_spans(rows + 1e-9, 600),
+    )

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import permutations, product
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,12 +16,15 @@ from numpy.polynomial import chebyshev
 from pvrbf.kernels import Kernel
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
-from pvrbf.runtime.lanes import WIDTH, load, splat, total
+from pvrbf.runtime.lanes import routine
 from pvrbf.runtime.threads import parallel
+from pvrbf.runtime.vectors import Variable, at_most, loop, total, where
 from pvrbf.summation.operators import Basis, Translations, to_series
 from pvrbf.summation.tree import SPAN
 
 _KEPT_BYTES = 2e8
+# Rows that are mirrored together, so that the columns they go to fill whole lines of the cache.
+_ROWS = 16
 
 
 @cache
@@ -45,34 +49,50 @@ def _separating(order: int, count: int) -> Floats:
     return (leading @ (leading @ values).reshape(count, -1)).reshape(-1, count)
 
 
-@jit
-def _contract(
-    partial: Floats,
-    last: Floats,
-    side: int,
-    places: Ints,
-    degrees: Ints,
-    shells: Ints,
-    matrix: Floats,
-    energy: Floats,
+@routine
+def _contract_rows(
+    partial: Any,
+    last: Any,
+    count: Any,
+    side: Any,
+    terms: Any,
+    size: Any,
+    matrix: Any,
+    squares: Any,
+    across: Any,
 ) -> None:
-    """Separate the last axis, for the terms in use alone. Exchanging source and target only changes signs."""
-    size, count = len(places), last.shape[1]
-    for b in range(size):
-        for a in range(b, size):
-            row, column = (
-                (side * places[b] + places[a]) * count,
-                (side * degrees[b, -1] + degrees[a, -1]) * count,
-            )
-            lanes, parity = splat(0.0), 0
-            for k in range(0, count, WIDTH):
-                lanes += load(partial, row + k) * load(last, column + k)
-            for axis in range(degrees.shape[1]):
-                parity += degrees[a, axis] + degrees[b, axis]
-            entry = total(lanes)
-            matrix[b * size + a], matrix[a * size + b] = entry, entry * (1 - 2 * (parity & 1))
-            energy[shells[b], shells[a]] += entry * entry
-            energy[shells[a], shells[b]] += entry * entry * (a > b)
+    places, degrees, signs, shells = terms
+    for top in loop(0, size, _ROWS):
+        for b in loop(top, at_most(top + _ROWS, size)):
+            rows, columns = partial + side * places[b] * count, last + side * degrees[b] * count
+            for a in loop(top, size):
+                row, column, lanes = (
+                    rows + places[a] * count,
+                    columns + degrees[a] * count,
+                    Variable(last.zeros(8)),
+                )
+                for k in loop(0, count, 8):
+                    lanes += row.load(k, 8) * column.load(k, 8)
+                matrix[b * size + a] = entry = total(lanes)
+                squares.add(
+                    shells[b] * across + a,
+                    where(a < b, entry.like(0), entry * entry * where(a > b, entry.like(1), 0.5)),
+                )
+        for a in loop(top + _ROWS, size):
+            for b in loop(top, top + _ROWS):
+                matrix[a * size + b] = matrix[b * size + a] * signs[a] * signs[b]
+
+
+@jit
+def _contract(partial: Floats, last: Floats, side: int, terms: Any, matrix: Floats, squares: Floats) -> None:
+    """Separate the last axis, for the terms in use alone. Exchanging source and target only changes signs.
+
+    `terms` holds each one's place in `partial`, last degree, sign and shell. squares[shell of b, a] gets the
+    squared entries above the diagonal, and half of those on it.
+    """
+    _contract_rows(
+        partial, last, last.shape[1], side, terms, len(terms[0]), matrix, squares, squares.shape[1]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +125,11 @@ class FarField:
                 values = separating @ values.reshape(side ** (2 * done), count, -1)
             places = degrees[:, :-1] @ (side * side) ** np.arange(dimension - 1)[::-1]
             matrix = translations.matrices[translations.starts[kind] :]
-            _contract(values.ravel(), separating, side, places, degrees, shells, matrix, energy[kind])
+            squares = np.zeros((len(energy[kind]), len(shells)))
+            described = places, degrees[:, -1].copy(), 1 - 2 * (degrees.sum(axis=1) & 1), shells
+            _contract(values.ravel(), separating, side, described, matrix, squares)
+            upper = np.add.reduceat(squares, terms.shells[:-1], axis=1)
+            energy[kind] = upper + upper.T
 
         parallel(build, range(len(offsets)))
         return cls(terms, translations, energy)

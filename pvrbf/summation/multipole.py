@@ -15,14 +15,13 @@ from pvrbf.kernels import Polyharmonic
 from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.kernels._formulas import POWER
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.runtime.lanes import PANEL
 from pvrbf.runtime.threads import even_spans, parallel, spans
 from pvrbf.summation.direct import DirectSum
-from pvrbf.summation.expansions import translate
+from pvrbf.summation.expansions import Plan, translate
 from pvrbf.summation.far_field import FarField, far_field
 from pvrbf.summation.leaves import Lines, visit_leaves
 from pvrbf.summation.near_field import near_field
-from pvrbf.summation.operators import Basis, Translations, basis, parent_child
+from pvrbf.summation.operators import Basis, basis, parent_child
 from pvrbf.summation.slowness import warn_if_slow
 from pvrbf.summation.tree import Level, Tree
 
@@ -30,7 +29,11 @@ _EPS = float(np.finfo(float).eps)
 # By dimension: the first and the highest order, and the cost of a translation in direct pairs.
 _FIRST_ORDER = {1: 15, 2: 10, 3: 6}
 _MAX_ORDER = {1: 31, 2: 24, 3: 16}
-_FAR_COST = {1: 100, 2: 150, 3: 600}
+_FAR_COST = {1: 100, 2: 100, 3: 700}
+# The first aim for the far field's error. Halving it costs a fifth more, but a miss costs it all again.
+_FIRST_BUDGET = 0.17
+# What single precision may err by, relative to the terms that it sums.
+_SINGLE_ERROR = 1e-6
 _SAMPLE = 40
 _MISSED = (
     "the fast sums cannot reach the tolerance for these coefficients",
@@ -40,12 +43,11 @@ _EXPANSION_BYTES = 6e8
 
 
 @dataclass(frozen=True)
-class _Plan:
-    """How a level's far field is translated."""
+class _Budget:
+    """The error that the far field may have, and whether its small terms may take single precision."""
 
-    operators: Translations
-    factor: float
-    depths: Ints
+    error: float
+    rough: bool
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class _FarPart:
     terms: Basis
     #: Both by depth.
     moments: dict[int, Floats]
-    plans: dict[int, _Plan]
+    plans: dict[int, Plan]
     #: The order that the moments call for.
     wanted: int
 
@@ -96,7 +98,7 @@ class MultipoleSum:
         return out
 
     def _checked_sum(self, coefficients: Floats, axes: Axes, rough: bool) -> Floats:
-        tree, highest, budget = self.tree, _MAX_ORDER[self.dimension], 0.3
+        tree, highest, budget = self.tree, _MAX_ORDER[self.dimension], _Budget(_FIRST_BUDGET, rough)
         far = self._far_part(tree, coefficients, axes, budget, _FIRST_ORDER[self.dimension])
         tree = self._tree_for(far.wanted, coefficients.shape[1])
         near = near_field(self.kernel, tree, coefficients, axes, rough)
@@ -119,7 +121,7 @@ class MultipoleSum:
                 return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes)
             # A narrow miss only needs more entries of the same operators.
             order = min(far.wanted + 2 * (last < math.inf or not excess < 3), highest)
-            budget, last = budget / (3 * excess), excess
+            budget, last = _Budget(budget.error / (2.5 * excess), rough), excess
             far = self._far_part(tree, coefficients, axes, budget, order)
 
     def _tree_for(self, order: int, columns: int) -> Tree:
@@ -127,7 +129,7 @@ class MultipoleSum:
         dearer = (
             (order / (_FIRST_ORDER[self.dimension] + 1)) ** (1.2 * self.dimension)
             * columns
-            / (0.9 + columns / 10)
+            / (0.65 + 0.35 * columns)
         )
         step = max(0, round(math.log(dearer, 4)))
         if step not in self.trees:
@@ -141,13 +143,15 @@ class MultipoleSum:
         sizes = np.maximum(sizes, sizes.mean())
         return 2 * _EPS * sizes @ np.add.reduceat(np.abs(coefficients), starts)
 
-    def _far_part(self, tree: Tree, coefficients: Floats, axes: Axes, budget: float, order: int) -> _FarPart:
+    def _far_part(
+        self, tree: Tree, coefficients: Floats, axes: Axes, budget: _Budget, order: int
+    ) -> _FarPart:
         """The moments at an order, and how to translate them with an estimated error of `budget`."""
         terms, plans, wanted = basis(self.dimension, order), {}, order
         far = [depth for depth, level in enumerate(tree.levels) if len(level.far_sources)]
         moments = self._upward(tree, coefficients, terms, far[0]) if far else {}
         for depth in far:
-            share = budget / math.sqrt(len(far))
+            share = _Budget(budget.error / math.sqrt(len(far)), budget.rough)
             plans[depth], own = self._plan(tree.levels[depth], order, moments[depth], len(axes), share)
             wanted = max(wanted, own)
         return _FarPart(tree, terms, moments, plans, wanted)
@@ -156,8 +160,6 @@ class MultipoleSum:
         """The moments of every box, from the deepest level up to `top`."""
         levels = tree.levels
         moments: dict[int, Floats] = {}
-        # A parent's term depends on no higher term of its children.
-        depths = np.minimum(np.arange(PANEL, terms.width + 1, PANEL), len(terms.degrees))[None]
         for depth in range(len(levels) - 1, top - 1, -1):
             level = levels[depth]
             moments[depth] = np.zeros((len(level.centres) + 1, coefficients.shape[1], terms.width))
@@ -166,14 +168,12 @@ class MultipoleSum:
                 below = levels[depth + 1]
                 offsets = np.searchsorted(below.parents, np.arange(len(level.centres) + 1))
                 pairs = offsets, np.arange(len(below.parents)), below.octants
-                _translate(
-                    _Plan(parent_child(terms)[0], 1.0, depths), moments[depth + 1], moments[depth], *pairs
-                )
+                translate(_shift(terms, True), moments[depth + 1], moments[depth], *pairs)
         return moments
 
     def _plan(
-        self, level: Level, order: int, moments: Floats, derivatives: int, budget: float
-    ) -> tuple[_Plan, int]:
+        self, level: Level, order: int, moments: Floats, derivatives: int, budget: _Budget
+    ) -> tuple[Plan, int]:
         """Choose a level's own order, up to that of the moments, and the entries that matter.
 
         Also returns the order that the level calls for.
@@ -182,10 +182,11 @@ class MultipoleSum:
         own = _FIRST_ORDER[self.dimension]
         while True:
             field, factor = self._far_field(basis(self.dimension, own), level.half_width)
-            depths, shortfall = _truncation(field, factor * largest, derivatives, level.half_width, budget)
+            bounds, shortfall = _truncation(field, factor * largest, derivatives, level.half_width, budget)
             wanted = min(own + 2 * math.ceil(math.log(max(shortfall, 1), 20)), _MAX_ORDER[self.dimension])
             if min(wanted, order) == own:
-                return _Plan(field.translations, factor, depths), wanted
+                bounds = np.pad(bounds, [(0, 0), (0, field.terms.width - bounds.shape[1]), (0, 0)])
+                return Plan(field.translations, factor, bounds), wanted
             own = min(wanted, order)
 
     def _far_field(self, terms: Basis, half_width: float) -> tuple[FarField, float]:
@@ -201,15 +202,14 @@ class MultipoleSum:
     def _downward(self, far: _FarPart, axes: Axes, out: Floats) -> None:
         """Add the far field to out. The moments are freed on the way."""
         moments, plans, terms, above = far.moments, far.plans, far.terms, None
-        everything = np.full((1, terms.width // PANEL), len(terms.degrees))
         for depth in sorted(moments):
             level, given = far.tree.levels[depth], moments.pop(depth)
             expansions = np.zeros(given.shape)
             if above is not None:
                 pairs = np.arange(len(level.parents) + 1), level.parents, level.octants
-                _translate(_Plan(parent_child(terms)[1], 1.0, everything), above, expansions, *pairs)
+                translate(_shift(terms, False), above, expansions, *pairs)
             if depth in plans:
-                _translate(
+                translate(
                     plans[depth], given, expansions, level.far_offsets, level.far_sources, level.far_codes
                 )
             above = expansions
@@ -219,25 +219,26 @@ class MultipoleSum:
 
 
 def _truncation(
-    field: FarField, moments: Floats, derivatives: int, half_width: float, budget: float
+    field: FarField, moments: Floats, derivatives: int, half_width: float, budget: _Budget
 ) -> tuple[Ints, float]:
-    """The depths for `translate`, given the largest moments; and by what factor the order falls short."""
+    """The bounds of a `Plan`, given the largest moments; and by what factor the order falls short."""
     terms = field.terms
     starts, counts = terms.shells[:-1], np.diff(terms.shells)
     norms = np.linalg.norm(terms.degrees[starts], axis=1)
     sizes = np.add.reduceat(moments[: len(terms.degrees)] ** 2, starts) / counts
     gain = ((1 + norms**2 / 2) / half_width) ** (2 * derivatives)
     errors = field.energy * (sizes[:, None] * gain)
-    goal = max(budget**2, _EPS**2 * field.energy.max() * sizes.max() * gain.max())
+    goal = max(budget.error**2, _EPS**2 * field.energy.max() * sizes.max() * gain.max())
     # tails[class, b, a]: the squared error of target shell a without the source shells from b on.
     tails = np.cumsum(errors[:, ::-1], axis=1)[:, ::-1]
-    depths = np.zeros((len(errors), terms.width), np.int64)
-    needed = terms.shells[(tails > goal / (4 * len(errors))).sum(axis=1)]
-    depths[:, : len(terms.degrees)] = np.repeat(needed, counts, axis=1)
+    limit = goal / (4 * len(errors))
+    needed = (tails > limit).sum(axis=1)
+    double = (tails > limit / _SINGLE_ERROR**2).sum(axis=1) if budget.rough else needed
+    bounds = np.repeat(terms.shells[np.stack([0 * needed, double, needed], axis=2)], counts, axis=1)
     # The last unit of order stands for all that lies beyond, which is several times smaller.
     outer = norms > terms.order - 1
-    beyond = (errors[0, outer].sum() + errors[0][:, outer].sum()) / 16
-    return depths.reshape(len(errors), -1, PANEL).max(axis=2), math.sqrt(beyond / goal)
+    beyond = (errors[0, outer].sum() + errors[0][:, outer].sum()) / 50
+    return bounds, math.sqrt(beyond / goal)
 
 
 def _differentiation(terms: Basis, axis: int) -> Floats:
@@ -261,14 +262,11 @@ def _at_leaves(
     )
 
 
-def _translate(plan: _Plan, given: Floats, taken: Floats, offsets: Ints, sources: Ints, codes: Ints) -> None:
-    sources, codes = sources.astype(np.int32, copy=False), codes.astype(np.int16, copy=False)
-    # A task's boxes should fit the cache, yet be enough to pay for setting up the panels.
-    rows = (np.diff(offsets) > 0) * float(given.shape[1])
-    parallel(
-        lambda span: translate(
-            plan.operators, plan.depths, plan.factor, given, taken,
-            span.start, offsets[span.start : span.stop + 1], sources, codes,
-        ),
-        even_spans(rows + 1e-9, 600),
-    )  # fmt: skip
+def _shift(terms: Basis, upward: bool) -> Plan:
+    """From children to their parent, or back. No term of a parent meets a higher one of a child."""
+    bounds, own = np.zeros((1, terms.width, 3), np.int64), np.arange(terms.width)
+    if upward:
+        bounds[0, :, 1:] = own[:, None] + 1
+    else:
+        bounds[0, :, 0], bounds[0, :, 1:] = own, terms.width
+    return Plan(parent_child(terms)[0 if upward else 1], 1.0, bounds)

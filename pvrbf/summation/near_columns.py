@@ -9,7 +9,6 @@ from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import PAD, padded, routine, scratch
 from pvrbf.runtime.vectors import (
-    DOUBLE,
     ROWS,
     SINGLE,
     WIDTH,
@@ -19,6 +18,7 @@ from pvrbf.runtime.vectors import (
     column_panels,
     lanes_of,
     loop,
+    precisions,
     when,
     where,
 )
@@ -31,17 +31,10 @@ _BLOCK, _HEIGHT = TILE // 4, 24 * ROWS
 _STRIDE = _BLOCK + PAD
 
 
-def _precisions(size: Value) -> Any:
-    """Emit the body of a `for` loop over this twice: a positive size runs it in single precision."""
-    for kind, chosen in ((SINGLE, size > 0), (DOUBLE, ~(size > 0))):
-        with when(chosen):
-            yield kind
-
-
 @routine
 def _pack(size: Any, coefficients: Any, columns: Any, rows: Any, count: Any, packed: Any) -> None:
     """Copy coefficients[rows[:count]], times any size, so that each panel of columns is contiguous."""
-    for kind in _precisions(size):
+    for kind in precisions(size > 0):
         lanes = lanes_of(kind)
         for j in loop(0, count):
             for done, first, new in column_panels(columns, lanes):
@@ -53,7 +46,7 @@ def _pack(size: Any, coefficients: Any, columns: Any, rows: Any, count: Any, pac
 @routine
 def _keep(size: Any, filled: Any, width: Any, matrix: Any, top: Any) -> None:
     """Copy four rows into the matrix, divided by any size. Entries that would be slow denormals become 0."""
-    for kind in _precisions(size):
+    for kind in precisions(size > 0):
         for j in loop(0, width, WIDTH):
             for i in range(4):
                 values = filled.load(i * width + j, WIDTH)
@@ -71,13 +64,8 @@ def _add_product(
     lanes = lanes_of(matrix.kind)
     for done, first, _ in column_panels(columns, lanes):
         for top in loop(0, count, ROWS):
-            left, right = matrix + top * steps[0], packed + done * depth
-            sums = block_product(
-                depth,
-                lambda k: [(left + k * steps[1])[i * steps[0]] for i in range(ROWS)],  # noqa: B023
-                lambda k: right.load(k * lanes, lanes),  # noqa: B023
-                matrix.zeros(lanes),
-            )
+            left = [matrix + (top + i) * steps[0] for i in range(ROWS)]
+            sums = block_product(depth, left, steps[1], packed + done * depth, lanes)
             for i, row in enumerate(sums):
                 with when(top + i < count):
                     at = rows[top + i]
@@ -90,7 +78,7 @@ def _add_products(
     size: Any, matrix: Any, rows: Any, height: Any, own: Any, origin: Any, count: Any, weights: Any,
     out: Any, columns: Any, mirrored: Any, group: Any,
 ) -> None:  # fmt: skip
-    for kind in _precisions(size):
+    for kind in precisions(size > 0):
         tile, nothing = matrix.view(kind), (count, count)
         _add_product(tile, (_STRIDE, 1), count, weights.view(kind), columns, out, rows, height, nothing)
         with when(mirrored):

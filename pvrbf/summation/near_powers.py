@@ -13,7 +13,6 @@ from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import routine, scratch
 from pvrbf.runtime.vectors import (
-    DOUBLE,
     SINGLE,
     Memory,
     Value,
@@ -22,6 +21,7 @@ from pvrbf.runtime.vectors import (
     lanes_of,
     log,
     loop,
+    precisions,
     sqrt,
     total,
     when,
@@ -63,7 +63,7 @@ def _sum_block(
 ) -> None:  # fmt: skip
     """One column of sums between a range of targets and sources[origin[:count]], in the precision `kind`."""
     exponent, unit, factor, offset = power
-    lanes = lanes_of(kind, 2)
+    lanes = lanes_of(kind, 4)
     *block, weights, back = (work.view(kind) + row * _BLOCK for row in range(5))
 
     def place(points: Memory, point: Value) -> list[Value]:
@@ -104,8 +104,8 @@ def _sum_columns(
     single: Any, power: Any, targets: Any, start: Any, stop: Any, sources: Any, dimension: Any, origin: Any,
     count: Any, coefficients: Any, out: Any, columns: Any, mirrored: Any, work: Any,
 ) -> None:  # fmt: skip
-    for kind, chosen in ((SINGLE, single), (DOUBLE, ~single)):
-        for column in loop(0, where(chosen, columns, 0)):
+    for kind in precisions(single):
+        for column in loop(0, columns):
             _sum_block(
                 kind, power, targets, start, stop, sources, dimension, origin, count,
                 coefficients + column, out + column, columns, mirrored, work,

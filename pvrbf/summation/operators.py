@@ -36,6 +36,9 @@ class Translations(NamedTuple):
     signs: Floats
     codes: Ints
     groups: Ints
+    #: The lengths of the rows of `orders` and `signs`.
+    terms: int
+    width: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,20 @@ class Basis:
         keys = classes * len(orders) + exchanges
         groups = np.r_[0, np.cumsum(np.unique(keys, return_counts=True)[1])]
         codes = np.argsort(keys, kind="stable")
-        return Translations(flat, starts, sizes, classes, exchanges, flips, orders, signs, codes, groups)
+        return Translations(
+            flat,
+            starts,
+            sizes,
+            classes,
+            exchanges,
+            flips,
+            orders,
+            signs,
+            codes,
+            groups,
+            len(self.degrees),
+            self.width,
+        )
 
 
 @cache

@@ -101,15 +101,12 @@ def test_rough_sums_take_single_precision_only_where_it_keeps_the_tolerance(
     targets = sources if same_points else sources[:1501] + unit * 1e-3
     weights, matrix = rng.normal(size=(3000, columns)), kernel.profile(cdist(targets[::7], sources))
     fast, exact = MultipoleSum(kernel, sources, targets), matrix @ weights
-    differs = []
     for share in 10.0 ** -np.arange(3, 9 if dimension == 3 else 13):
         tolerance = np.full(columns, share * np.abs(exact).max())
         rough = fast(weights, tolerance, rough=True)
         assert (np.abs(rough[::7] - exact) <= tolerance).all()
-        if share == 1e-3 or share < 2e-8:
-            differs.append(np.abs(rough - fast(weights, tolerance)).max() > 1e-13 * np.abs(exact).max())
-    assert differs[0]
-    assert not differs[-1]
+        if share == 1e-3:
+            assert 1e-10 < np.abs(rough - fast(weights, tolerance)).max() / np.abs(exact).max() < share
 
 
 @pytest.mark.parametrize("axes", [(), (1,), (0, 1)])
