@@ -19,7 +19,7 @@ from pvrbf.model.equations.space import Space
 from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.reach import Reach
-from pvrbf.model.meaning import Tangent
+from pvrbf.model.meaning.kinds import Tangent
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting

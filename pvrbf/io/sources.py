@@ -16,7 +16,7 @@ from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
 from pvrbf.io.stacks import COLUMNS, Over
 from pvrbf.io.xarrays import xarray_samples
-from pvrbf.model.meaning import Label, meaning_of
+from pvrbf.model.meaning.kinds import Label, meaning_of
 from pvrbf.runtime.errors import suggest, warn
 
 __all__ = ["Field", "Samples", "as_dataset", "samples"]

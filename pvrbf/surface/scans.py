@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.io.meshes import attach, cell_centres, is_bookkeeping
 from pvrbf.io.sources import Samples, as_dataset, samples
-from pvrbf.model.meaning import Label, meaning_of
+from pvrbf.model.meaning.kinds import Label, meaning_of
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import worker_count

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pvrbf.model.meaning import Meaning
+from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.runtime.arrays import Floats
 

@@ -12,7 +12,7 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.fields.columns import Coding, Estimate, decoded, encoded
 from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fitting import fit_data, fit_sets
-from pvrbf.model.meaning import Meaning
+from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.observed.arrays import Layout, as_points, rounding_of
 from pvrbf.model.observed.observations import Rows
 from pvrbf.model.observed.sets.cells import Cells
