@@ -25,6 +25,7 @@ _HOMES = {
     "Options": "model.options",
     "Report": "model.fits.report",
     "Values": "model.observed.observations",
+    "Between": "model.observed.observations",
     "Gradients": "model.observed.observations",
     "Derivatives": "model.observed.observations",
     "Normals": "model.observed.observations",

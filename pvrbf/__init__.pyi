@@ -17,6 +17,7 @@ from pvrbf.model.fitting import fit as fit
 from pvrbf.model.fitting import recover as recover
 from pvrbf.model.interpolant import Interpolant as Interpolant
 from pvrbf.model.interpolant import load as load
+from pvrbf.model.observed.observations import Between as Between
 from pvrbf.model.observed.observations import Derivatives as Derivatives
 from pvrbf.model.observed.observations import Gradients as Gradients
 from pvrbf.model.observed.observations import Normals as Normals

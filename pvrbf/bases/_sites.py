@@ -68,6 +68,7 @@ class Sites:
             raise ValueError(
                 "centres= and solver='multilevel' give another kind of fit; leave them out here."
             )
+        options.linear("a basis, a selection or a diagnostic")
         if values is None and options.depends_on_values:
             raise ValueError(
                 "noise= and 'auto' need values. Give kernel and smoothing, or those that a fit chose: "
@@ -94,7 +95,7 @@ class Sites:
     @classmethod
     def under(cls, model: Interpolant, what: str) -> "Sites":
         """Those of a model's first column."""
-        parts = parts_of(model)
+        parts = parts_of(model, what)
         fit = recovery_of(parts.first, what)
         return cls(fit.data, parts.layout, fit.options, fit.scheme, parts.each[0].rows, parts.count)
 

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from pvrbf import __version__
-from pvrbf.model.options import Options
+from pvrbf.model.options import BY_NAME, Options
 from pvrbf.runtime.errors import suggest
 
 
@@ -69,7 +69,24 @@ def _domain(text: str) -> Any:
     return Periodic(_list_of(float)(text.removeprefix("periodic=")))
 
 
+def _by_name(text: str) -> tuple[str, Any]:
+    """From rain=0,none the array's name and (0, None); without a name, the entry is for all arrays."""
+    name, _, given = text.rpartition("=")
+    values = [None if word.lower() in ("", "none") else _value(word) for word in _names(given)]
+    return name, tuple(values) if values[1:] else False if given.lower() == "false" else values[0]
+
+
 _MODEL_FORMS: dict[str, dict[str, Any]] = {
+    **{
+        name: {
+            "type": _by_name,
+            "action": "append",
+            "metavar": "[NAME=]VALUE",
+            "help": field.metadata["help"],
+        }
+        for field in fields(Options)
+        if (name := field.name) in BY_NAME
+    },
     "drift": {"type": _names, "metavar": "NAMES", "help": "arrays that the source and the target both hold"},
     "anisotropy": {"type": _anisotropy, "help": "auto, or as in azimuth=30,ratio=0.5"},
     "domain": {"type": _domain, "help": "sphere, euclidean, periodic=360,inf, or shell=VERTICAL_SCALE"},
@@ -90,7 +107,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "the code page, such as cp1251"},
     "dayfirst": {"action": argparse.BooleanOptionalAction, "help": "whether 01/02/2024 is in February"},
     "sheet": {"metavar": "NAME", "help": "of a workbook"},
-    "layer": {"metavar": "NAME", "help": "of a GeoPackage"},
+    "layer": {"metavar": "NAME", "help": "of a GeoPackage, or a netCDF group"},
     "classes": {"type": _list_of(int), "metavar": "N,...", "help": "lidar classes to keep; 2 is the ground"},
     "scalars": {**_NAMES, "help": "the arrays to interpolate; by default all"},
     "categorical": {**_NAMES, "help": "arrays of numbers that are labels, never to be blended"},
@@ -171,6 +188,9 @@ def _parser() -> tuple[argparse.ArgumentParser, Any]:
             command.add_argument(file, metavar=file.upper(), help=meaning)
         for option in (*own.split(), "traceback"):
             _add(command, option, _FORMS[option])
+        if "categorical" in own.split():
+            blending: Any = {"dest": "categorical", "action": "store_false", "default": None}
+            command.add_argument("--no-categorical", **blending, help="blend all numbers, also ids")
         reading = command.add_argument_group(f"reading {next(iter(files)).upper()}")
         for option in _READING.split():
             _add(reading, option, _FORMS[option])
@@ -186,7 +206,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     """Options may be spelt with underscores, as in Python, and their values may be negative."""
     joined: list[str] = []
     for word in words:
-        if re.match(r"-\.?\d", word) and joined and re.fullmatch(r"--[-\w]+", joined[-1]):
+        if re.match(r"-(\.?\d|inf)", word) and joined and re.fullmatch(r"--[-\w]+", joined[-1]):
             joined[-1] += f"={word}"
         else:
             joined.append(re.sub(r"^--\w+", lambda option: option[0].replace("_", "-"), word))

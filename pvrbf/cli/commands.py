@@ -14,7 +14,7 @@ from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.sources import as_dataset
 from pvrbf.io.writers import CONTOURS, check_form, check_output, write, writer_for
 from pvrbf.io.writers.grids import grid_axes
-from pvrbf.model.options import Options
+from pvrbf.model.options import BY_NAME, Options
 
 
 def info(arguments: Namespace) -> list[str]:
@@ -53,8 +53,7 @@ def grid(arguments: Namespace) -> list[str]:
 
         draw_grid(result, [name for name, model in models.items() if model is not None], arguments.plot)
     nodes = {str(dim): kept.sizes[dim] for axis in grid_axes(kept)[::-1] for dim in kept[axis].dims}
-    widths = {name: kept[name].size // math.prod(nodes.values()) for name in models}
-    return [*summaries.of_models(models, widths), *_written(arguments, summaries.of_nodes(kept, nodes))]
+    return [*summaries.of_models(models), *_written(arguments, summaries.of_nodes(kept, nodes))]
 
 
 def _contouring(arguments: Namespace) -> dict[str, float]:
@@ -99,9 +98,8 @@ def interpolate(arguments: Namespace) -> list[str]:
         target, loaded, arguments.scalars, request, arguments.categorical, None, over=arguments.over
     )
     models = {name: fit.group(name) for fit in fits for name in fit.layouts}
-    widths = {name: layout.width for fit in fits for name, layout in fit.layouts.items()}
     _deliver(result, list(models) or arguments.scalars or [], _error_arrays(models), arguments, inputs)
-    return [*summaries.of_models(models, widths), *_written(arguments, summaries.of_mesh(result))]
+    return [*summaries.of_models(models), *_written(arguments, summaries.of_mesh(result))]
 
 
 def surface(arguments: Namespace) -> list[str]:
@@ -131,7 +129,16 @@ def _checked(arguments: Namespace, kind: str, inputs: list[str]) -> dict[str, An
         if Path(arguments.plot).suffix.lower() != ".png":
             raise ValueError(f"the picture is a PNG file: end the name {arguments.plot} in .png.")
     given = {field.name: getattr(arguments, field.name) for field in fields(Options)}
-    options = {"progress_bar": sys.stderr.isatty()} | {k: v for k, v in given.items() if v is not None}
+    options: dict[str, Any] = {"progress_bar": sys.stderr.isatty()} | {
+        k: v for k, v in given.items() if v is not None
+    }
+    for name in BY_NAME:  # a flag that is given several times names its arrays
+        if entries := dict(options.pop(name, ())):
+            if "" in entries and len(entries) > 1:
+                raise ValueError(
+                    f"give --{name} once for all arrays, or each time with a name, as in rain=..."
+                )
+            options[name] = entries.get("", entries)
     Options.parse(options)
     if arguments.kernel not in (None, "auto"):
         from pvrbf.kernels import by_name

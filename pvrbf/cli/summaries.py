@@ -80,27 +80,25 @@ def _described(field: Field) -> str:
     return ", ".join([text, *axes, *([f"{missing:,} missing"] if missing else [])])
 
 
-def of_models(models: Mapping[str, Any], widths: Mapping[str, int]) -> list[str]:
-    """Each model's report, under the names of the fields whose `widths` columns it holds side by side."""
+def of_models(models: Mapping[str, Any]) -> list[str]:
+    """Each model's report, under the names of the fields that it holds."""
     lines = []
     for model in {id(model): model for model in models.values() if model is not None}.values():
         names = [name for name in models if models[name] is model]
-        report = re.sub(r"\d+\.\d{7,}", lambda n: f"{float(n[0]):.5g}", repr(model.parts.report)).splitlines()
+        report = re.sub(
+            r"\d+\.\d{7,}", lambda n: f"{float(n[0]):.5g}", repr(model.report(next(iter(model.codings))))
+        ).splitlines()
         indent = len(report[0]) - len(report[0].split(maxsplit=1)[1]) - 2
-        report.append(f"{'rmse':<{indent}}  {_held_out(model, {name: widths[name] for name in names})}")
+        report.append(f"{'rmse':<{indent}}  {_held_out(model)}")
         lines += [", ".join(names), *(f"  {line}" for line in report)]
     return lines
 
 
-def _held_out(model: Any, widths: Mapping[str, int]) -> str:
+def _held_out(model: Any) -> str:
     try:
-        residuals = np.abs(model.parts.loo_residuals())
+        parts = {name * (len(model.codings) > 1): np.abs(table) for name, table in model.held_out().items()}
     except ValueError:
         return "no leave-one-out cross-validation for this kind of fit"
-    table = residuals.reshape(len(residuals), -1)
-    parts = {"": table}
-    if len(widths) > 1 and sum(widths.values()) == table.shape[1]:
-        parts = dict(zip(widths, np.split(table, np.cumsum([*widths.values()])[:-1], axis=1), strict=True))
     scores = [
         f"{name} {np.sqrt(np.mean(known**2)):.4g}".strip()
         for name, part in parts.items()

@@ -43,7 +43,7 @@ def error_bound(model: Interpolant, at: Where, norm: ArrayLike, *, drift: Any = 
     """
     if not isinstance(model, Interpolant):
         raise TypeError("error_bound takes a fitted model first.")
-    for part in (parts := parts_of(model)).each:
+    for part in (parts := parts_of(model, "the sharper bound")).each:
         recovery_of(part.fit, "the sharper bound")
     own, whole = np.asarray(model.native_norm), as_numbers(norm, "norm")
     if whole.shape not in ((), own.shape) or np.isnan(whole).any():

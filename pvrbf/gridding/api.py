@@ -14,7 +14,7 @@ from pvrbf.gridding.dataset import stack_sizes, to_dataset
 from pvrbf.gridding.labels import Labels
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.pairs import as_pairs
-from pvrbf.gridding.selection import batched, named_columns, selected, unread
+from pvrbf.gridding.selection import batched, for_arrays, named_columns, selected, unread
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles import tiled_source
@@ -92,6 +92,7 @@ def grid(
         The names of an east and a north component, or a list of such pairs. Each is one tangent vector.
     categorical
         Arrays that are not to be blended: a node takes one of their values, as it does for text.
+        Whole numbers that are plainly labels are not blended either, unless this is False.
     transfinite
         True, or a tolerance, to honour the source's lines and faces all along them.
     chunks
@@ -100,8 +101,8 @@ def grid(
         Fit overlapping tiles with Dask and blend them: True, or the points in a tile. That is the default
         for a Dask DataFrame, a folder of Parquet files, or one of more than five million rows.
     **model_options
-        See `pvrbf.Options`. `kernel` is "auto" here; None gives the plain spline. `noise`, `weights` and
-        `drift` may name columns, and `like` then holds the drift at the nodes.
+        See `pvrbf.Options`. `kernel` is "auto" here, and with it `transform`; None gives the plain spline.
+        `noise`, `weights` and `drift` may name columns, and `like` then holds the drift at the nodes.
 
     Returns
     -------
@@ -151,6 +152,8 @@ def grid_and_models(
 ) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid, and for each field the model whose columns hold it; None if it has no values."""
     options = Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ()))
+    if options.is_auto("kernel") and "transform" not in model_options:
+        options = replace(options, transform="auto")
     pairs = as_pairs(vectors)
     with running(options.workers, options.progress_bar), ExitStack() as scope:
         if tiled := tiled_source(source, tiles):
@@ -160,7 +163,7 @@ def grid_and_models(
                 raise ValueError(
                     "tiles blend numbers at points, so they take no categorical= or transfinite=."
                 )
-            return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks, over)
+            return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks, over, categorical)
         source = source if chunks is None else unread(source, request.coords, chunks)
         groups = selected(source, scalars, request.coords, categorical, pairs, options, error, over)
         scope.enter_context(gaps_expected(groups))
@@ -170,6 +173,7 @@ def grid_and_models(
         if setting.placement.dimension < len(groups[0].axes) and groups[0].layout:
             # An xarray source's z is one more dimension to carry through, if the grid has none.
             groups = selected(source, scalars, groups[0].axes[:2], categorical, pairs, options, error, over)
+        options = for_arrays(options, groups, pairs)
         _check_size(setting.grid, groups, error, chunks)
         nodes, placement = setting.grid, setting.placement
         options = placement.applied_to(options)
@@ -180,7 +184,8 @@ def grid_and_models(
             for members in batched(found, pairs, options):
                 batch = Batch(found.points, members, placement, setting.mask, own, error, nodes.size, sets)
                 work.append(jobs.Job.of(batch, found.fields, lazily=chunks is not None))
-        layers, arrays = jobs.run(work, nodes, named_columns(options), chunks)
+        masked = request.mask is not None or request.max_distance is not None
+        layers, arrays = jobs.run(work, nodes, named_columns(options), chunks, masked)
         for found in groups:
             for name, field in found.labels.items():
                 labels = Labels.of(name, field, found.points, setting)

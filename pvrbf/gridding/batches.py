@@ -1,7 +1,7 @@
 """Fields that are fitted together, and the surface that the fit gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,13 @@ from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.pairs import Pair
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Placement
+from pvrbf.io.records import CENSORED
 from pvrbf.io.reference import GLOBE
 from pvrbf.model.equations.space import Space
 from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.reach import Reach
-from pvrbf.model.meaning.kinds import Tangent
+from pvrbf.model.meaning.recognition import Array
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
@@ -47,14 +48,22 @@ class Batch:
     sets: Sets | None = None
     #: The members whose power function is wanted for each slice.
     sliced: frozenset[str] = frozenset()
+    #: What the source says of each array.
+    attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    def tables(self, values: Arrays) -> dict[str, Any]:
+    def tables(self, values: Arrays) -> dict[str, Array]:
         """Each member's values (n, ...). A pair's components lie along a last axis, and share their gaps."""
-        tables = {key: values[names[0]] for key, names in self.members.items()}
+        tables, placement = {}, self.placement
+        on_globe = placement.source.geographic or placement.grid.geographic
         for key, names in self.members.items():
-            if names[1:]:
-                pair = np.stack([values[name] for name in names], axis=-1)
-                tables[key] = np.where(np.isfinite(pair).all(axis=-1, keepdims=True), pair, np.nan)
+            if not names[1:]:
+                tables[key] = Array(values[key], self.attrs.get(key, {}), values.get(key + CENSORED))
+                continue
+            if any(name + CENSORED in values for name in names):
+                raise ValueError("detection limits go with neither circular= nor vectors=.")
+            pair = np.stack([values[name] for name in names], axis=-1)
+            pair = np.where(np.isfinite(pair).all(axis=-1, keepdims=True), pair, np.nan)
+            tables[key] = Array(pair, lonlat=partial(placement.model.to, GLOBE) if on_globe else None)
         return tables
 
     def present(self, values: Arrays) -> dict[str, Bools]:
@@ -66,14 +75,11 @@ class Batch:
 
     def fit(self, values: Arrays) -> "Fitted":
         placement, tables = self.placement, self.tables(values)
-        places, meanings = placement.located(self.points, placement.model), {}
-        if placement.source.geographic or placement.grid.geographic:
-            lonlat = partial(placement.model.to, GLOBE)
-            meanings = {key: Tangent.around(places, lonlat) for key, pair in self.members.items() if pair[1:]}
+        places = placement.located(self.points, placement.model)
         if self.sets is None:
-            fields = Fields.fit(places, tables, self.options, 0, meanings)
+            fields = Fields.fit(places, tables, self.options)
         else:
-            fields = self.sets.fit(places, tables, meanings, placement, self.options)
+            fields = self.sets.fit(places, tables, placement, self.options)
         fields = fields.planned_for(self.nodes) if self.error else fields
         light = replace(self, points=self.points[:0], sets=None)
         return Fitted(light, fields, self._covers(values, fields))
@@ -110,16 +116,29 @@ class Batch:
             sample = self._sample(values, np.flatnonzero(counts >= min(2, counts.max())))
         present = np.vstack(list(self.present(sample).values()))
         alike = (present == present[:, [_evidence(sample).argmax()]]).all(axis=0)
+        key, sample = next(iter(self.members)), {name: stack[:, alike] for name, stack in sample.items()}
         with expecting(""):  # the fits that count give them all
-            fields = self.fit({name: stack[:, alike] for name, stack in sample.items()}).fields
+            fields = self.fit(sample).fields
         if not self.options.depends_on_values:
             return self, fields
-        report = fields.groups[0].parts.report
+        own, model = self.options.of_array(key), fields.groups[0].parts
+        report = model.report
+        if own.transform == "auto" and (shown := model.meaning.options) and "circular" not in shown:
+            # A floor or a transform must suit every slice, so here a lazy stack is read once more.
+            if any(bool((values[name] < 0).any()) for name in self.members[key]):
+                return replace(self, options=replace(own, transform=None)).piloted(values)
+            rests = own.bounds is None and np.all(model.meaning.ends[0] == 0)
+            bounds = shown.get("bounds") if rests else own.bounds
+            own = replace(own, transform=shown.get("transform"), bounds=bounds)
+        elif own.transform == "auto":
+            own = replace(own, transform=None)
+        if not own.chooses:
+            return replace(self, options=own), fields
         chosen = {"kernel": report.kernel, "degree": report.degree, "anisotropy": report.anisotropy}
         free = self.options.smoothing is None or self.options.is_auto("smoothing")
         if self.options.noise is None and free:
-            chosen["smoothing"] = report.smoothing
-        return replace(self, options=replace(self.options, scale=None, **chosen)), fields
+            chosen["smoothing"] = float(np.max(report.smoothing))  # limits have none
+        return replace(self, options=replace(own, scale=None, **chosen)), fields
 
     def _sample(self, values: Arrays, among: Any) -> dict[str, NDArray[Any]]:
         """Evenly spread slices (n, k), which alone are read of a Dask array."""

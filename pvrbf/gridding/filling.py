@@ -30,7 +30,7 @@ def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
         found = grid(valid, like=_nodes(valid, axes, wanted), **{"coords": axes, **options})
     result = own.copy()
     for name, array in found.items():
-        if "rbf_report" in array.attrs:
+        if "rbf_report" in array.attrs or (name in on_grid and not str(name).endswith(("_std", "_power"))):
             given = valid[name].variable
             filled = given.fillna(array.variable).astype(given.dtype).transpose(*given.dims)
             result[name] = given.copy(data=filled.data)

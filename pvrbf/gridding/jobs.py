@@ -12,7 +12,7 @@ from pvrbf.gridding.assembly import Layer, Surface
 from pvrbf.gridding.batches import Batch, gaps_differ
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, stack_sizes, value_layers
 from pvrbf.gridding.nodes import Grid, Window
-from pvrbf.io.records import Field
+from pvrbf.io.records import CENSORED, Field
 from pvrbf.model.fields.named import Fields, Group
 from pvrbf.runtime.errors import expected
 
@@ -30,6 +30,9 @@ class Job:
     @classmethod
     def of(cls, batch: Batch, source: Mapping[str, Field], lazily: bool) -> "Job":
         source = {name: source[name] for names in batch.members.values() for name in names}
+        batch = replace(batch, attrs={name: field.attrs for name, field in source.items()})
+        limits = {name: field for name, field in source.items() if field.censored is not None}
+        source |= {name + CENSORED: replace(field, values=field.censored) for name, field in limits.items()}  # type: ignore[arg-type]
         is_stack = bool(next(iter(source.values())).dims)
         values = {
             name: field.values if lazily and is_stack else np.asarray(field.values)
@@ -47,6 +50,14 @@ class Job:
         fitted = batch.fit(values)
         return cls(batch, source, pilot or fitted.fields, fitted)
 
+    def stored(self, arrays: dict[str, Any], masked: bool) -> dict[str, Any]:
+        """The arrays with this job's values in their own type, unless a mask needs NaN."""
+        for group in self.fields.groups:
+            for name, coding in group.codings.items():
+                if name in arrays and (values := coding.meaning.stored(arrays[name])) is not arrays[name]:
+                    arrays[name] = np.where(np.isnan(arrays[name]), np.nan, values) if masked else values
+        return arrays
+
     @property
     def models(self) -> dict[str, Group | None]:
         return {name: self.fields.group(key) for key, names in self.batch.members.items() for name in names}
@@ -57,7 +68,7 @@ class Job:
         for key, names in self.batch.members.items():
             model = self.fields.group(key)
             for name in names:
-                attrs = {} if model is None else report_attrs(model.parts.report, named)
+                attrs = {} if model is None else report_attrs(model.report(key), named)
                 layers |= value_layers(name, self.source[name], attrs, error)
                 if error and own_powers:
                     sizes = stack_sizes(name, self.source[name]) if key in self.batch.sliced else {}
@@ -111,7 +122,7 @@ def evaluated(
 
 
 def run(
-    jobs: Sequence[Job], grid: Grid, named: Mapping[str, Any], chunks: Any
+    jobs: Sequence[Job], grid: Grid, named: Mapping[str, Any], chunks: Any, masked: bool
 ) -> tuple[dict[str, Layer], dict[str, Any]]:
     """All jobs' layers and their arrays. Fields get power functions of their own where those differ."""
     own_powers = len(jobs) > 1 or any(job.batch.sliced or not job.fields.share_power for job in jobs)
@@ -122,5 +133,5 @@ def run(
         if job.batch.error and not layers:
             own[POWER] = power_layer(next(iter(job.source)))
         layers |= own
-        arrays |= job.arrays(grid, own, chunks)
+        arrays |= job.stored(job.arrays(grid, own, chunks), masked)
     return layers, arrays

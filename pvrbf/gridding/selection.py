@@ -75,7 +75,11 @@ def selected(
             replace(
                 found,
                 fields={name: field for name, field in found.fields.items() if name not in unwanted},
-                labels={name: field for name, field in found.labels.items() if name in asked},
+                labels={
+                    name: field
+                    for name, field in found.labels.items()
+                    if name in asked or (field.numeric and name not in unwanted)
+                },
             )
             for found in groups
         )
@@ -112,3 +116,12 @@ def batched(found: Samples, pairs: Sequence[Pair], options: Options) -> Iterator
         apart = names if field.dims and options.depends_on_values else None
         batches.setdefault((field.dims, apart), {})[" and ".join(names)] = names
     yield from batches.values()
+
+
+def for_arrays(options: Options, groups: Sequence[Samples], pairs: Sequence[Pair]) -> Options:
+    """With an automatic model, the arrays that a dictionary of transforms leaves out choose their own."""
+    names = [key for found in groups for members in batched(found, pairs, options) for key in members]
+    options.check_arrays(names)
+    if options.is_auto("kernel") and isinstance(options.transform, Mapping):
+        return replace(options, transform=dict.fromkeys(names, "auto") | dict(options.transform))
+    return options

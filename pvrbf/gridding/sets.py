@@ -8,7 +8,8 @@ import numpy as np
 from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.setting import Placement
 from pvrbf.io.records import Samples
-from pvrbf.model.fields.named import Arrays, Fields, Meanings
+from pvrbf.model.fields.columns import Arrays
+from pvrbf.model.fields.named import Fields
 from pvrbf.model.observed.sets.cells import Block, Cells
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
@@ -35,14 +36,10 @@ class Sets:
         nodes = found.points if whole else np.asarray(found.dataset.points)
         return cls(found.dataset, nodes, found.association, found.rows, tolerance)
 
-    def fit(
-        self, places: Floats, tables: Arrays, meanings: Meanings, placement: Placement, options: Options
-    ) -> Fields:
+    def fit(self, places: Floats, tables: Arrays, placement: Placement, options: Options) -> Fields:
         points = placement.located(self.nodes, placement.model)
         where: dict[str, Any] = {"points": points, "association": self.association, "rows": self.rows}
-        return Fields.fit_on(
-            self.mesh, places, tables, options, 0, meanings, tolerance=self.tolerance, **where
-        )
+        return Fields.fit_on(self.mesh, places, tables, options, tolerance=self.tolerance, **where)
 
     def places(self, present: Bools, placement: Placement, mask: Mask) -> Floats:
         """Points in the grid's coordinates that stand in for the cells with values, when masks are made."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from pvrbf.model.meaning.recognition import Array
 from pvrbf.runtime.arrays import Ints
 from pvrbf.runtime.errors import suggest
 
@@ -34,6 +35,11 @@ class Field:
     coords: Mapping[str, Any] = field(default_factory=dict)
     attrs: Mapping[str, Any] = field(default_factory=dict)
     censored: NDArray[np.int8] | None = None
+
+    @property
+    def array(self) -> Array:
+        """As a model takes it."""
+        return Array(np.asarray(self.values), self.attrs, self.censored)
 
     @property
     def numeric(self) -> bool:

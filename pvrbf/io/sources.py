@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.records import Field, Samples
 from pvrbf.io.stacks import COLUMNS, Over
 from pvrbf.io.xarrays import xarray_samples
-from pvrbf.model.meaning.kinds import Label, meaning_of
+from pvrbf.model.meaning.kinds import Label
+from pvrbf.model.meaning.recognition import kind_of
+from pvrbf.model.meaning.signs import are_normals, are_texture_coordinates
 from pvrbf.runtime.errors import suggest, warn
 
 __all__ = ["Field", "Samples", "as_dataset", "samples"]
@@ -29,7 +31,7 @@ def samples(
     scalars: Names = None,
     *,
     coords: Coords = None,
-    categorical: Names = None,
+    categorical: Names | Literal[False] = None,
     heights: bool = False,
     over: Over | None = None,
 ) -> tuple[Samples, ...]:
@@ -39,7 +41,8 @@ def samples(
     by name makes it a value over the other two; with `heights`, so does a lidar file, or a source that
     has no numbers besides its coordinates. With `over`, a table's rows may become a stack.
     """
-    wanted, labelled = _names(scalars, "scalars"), _names(categorical, "categorical") or []
+    wanted = _names(scalars, "scalars")
+    labelled = None if categorical is False else _names(categorical, "categorical") or []
     needed = None if over and COLUMNS in over.names else wanted
     loaded = _opened(source, coords, needed)
     groups = located(loaded, needed)
@@ -52,14 +55,14 @@ def samples(
     if not any(len(group.points) for group in groups):
         raise ValueError("the source has no points.")
     known = [name for group in groups for name in group.columns]
-    for name in (*(wanted or ()), *labelled):
+    for name in (*(wanted or ()), *(labelled or ())):
         if name not in known:
             hint = suggest(name, dict.fromkeys(known)) if any(map(_arrays, groups)) else _direction(groups[0])
             raise ValueError(f"the source has no array {name!r}. {hint}")
     if wanted is None:
-        chosen = [_select(group, _arrays(group), labelled) for group in groups]
+        chosen = [_select(group, _carried(group), labelled) for group in groups]
         if heights and len(groups[0].axes) == 3 and not any(group.fields for group in chosen):
-            chosen[0] = _select(groups[0], [groups[0].axes[2], *_arrays(groups[0])], labelled)
+            chosen[0] = _select(groups[0], [groups[0].axes[2], *_carried(groups[0])], labelled)
     else:
         # A name that is both point and cell data means the point data, as in PyVista.
         homes = {name: next(group for group in groups if name in group.columns) for name in wanted}
@@ -77,7 +80,7 @@ def as_dataset(source: Any, *, coords: Coords = None) -> Any:
     if _is(loaded.content, "pyvista", "DataSet", "MultiBlock") and loaded.coords is None:
         return loaded.content
     group = located(loaded)[0]
-    return to_dataset(_select(group, _arrays(group), []))
+    return to_dataset(_select(group, _arrays(group), None))
 
 
 def _is(source: Any, library: str, *classes: str) -> bool:
@@ -141,6 +144,17 @@ def _arrays(group: Samples) -> list[str]:
     return [name for name in group.columns if name not in group.auxiliary]
 
 
+def _carried(group: Samples) -> list[str]:
+    """The arrays that go along unasked. Normals and texture coordinates belong to the source's own shape."""
+    held = None if group.dataset is None else getattr(group.dataset, f"{group.association}_data")
+    own = () if held is None else (held.active_normals_name, held.active_texture_coordinates_name)
+    return [
+        name
+        for name in _arrays(group)
+        if not (name in own or are_normals(name) or are_texture_coordinates(name))
+    ]
+
+
 def _direction(group: Samples) -> str:
     heights = f" To interpolate its heights, pass scalars={group.axes[2]!r}." if len(group.axes) == 3 else ""
     if group.dataset is None:
@@ -151,13 +165,17 @@ def _direction(group: Samples) -> str:
     )
 
 
-def _select(group: Samples, names: list[str], labelled: list[str]) -> Samples:
+def _select(group: Samples, names: list[str], labelled: list[str] | None) -> Samples:
+    """`labelled` are labels besides those that plainly are. With None, every number is blended."""
+
+    def blends(name: str, field: Field) -> bool:
+        if not field.numeric or name in (labelled or ()):
+            return False
+        plain = labelled is None or name in group.axes or field.dims or field.values.ndim > 1
+        return bool(plain) or not isinstance(kind_of(name, field.array, group.points), Label)
+
     arrays = {name: group.column(name) for name in names}
-    fields = {
-        name: array
-        for name, array in arrays.items()
-        if name not in labelled and not isinstance(meaning_of(array.values), Label)
-    }
+    fields = {name: field for name, field in arrays.items() if blends(name, field)}
     labels = {name: array for name, array in arrays.items() if name not in fields}
     if len(group.axes) == 3 and group.axes[2] in fields and group.axes[2] in group.auxiliary:
         group = replace(group, points=group.points[:, :2], axes=group.axes[:2])

@@ -37,6 +37,7 @@ def selected(
             groups[index] = replace(found, fields={n: f for n, f in found.fields.items() if n not in skipped})
     if not (groups := [found for found in groups if found.fields or found.labels]):
         raise ValueError("there is no array to interpolate: name one with scalars=.")
+    request.options.check_arrays([name for found in groups for name in found.fields])
     return groups
 
 
@@ -64,10 +65,11 @@ def deliver(
 
 
 def _carry(found: Samples, route: Route, own_powers: bool) -> dict[str, NDArray[Any]]:
-    fields = {name: np.asarray(field.values) for name, field in found.fields.items()}
+    fields = {name: field.array for name, field in found.fields.items()}
     estimates = route.carry(fields, route.request.error) if fields else {}
     arrays = {name: estimate.values for name, estimate in estimates.items()}
     known = [np.isfinite(values).any(axis=tuple(range(1, values.ndim))) for values in arrays.values()]
+    arrays = {name: estimates[name].meaning.stored(values) for name, values in arrays.items()}
     arrays |= {name: route.choose(np.asarray(field.values)) for name, field in found.labels.items()}
     errors = _errors(estimates, own_powers)
     if taken := sorted(errors.keys() & arrays.keys()):
@@ -100,5 +102,7 @@ def _attach(table: pv.DataSetAttributes, arrays: dict[str, NDArray[Any]], found:
         table.dataset.set_active_scalars(found.active if found.active in numbers else numbers[0], home)
     if found.dataset is not None:
         given = found.dataset.cell_data if found.association == "cell" else found.dataset.point_data
+        if given.active_normals_name in numbers:
+            table.active_normals_name = given.active_normals_name
         if given.active_vectors_name in numbers:
             table.active_vectors_name = given.active_vectors_name

@@ -19,6 +19,8 @@ from pvrbf.mesh.routes.kept import KeptRoute, LinearRoute
 from pvrbf.mesh.routes.route import Request, Route
 from pvrbf.mesh.sites import Association, cell_dimension, mesh_of, scattered
 from pvrbf.model.fits.report import Report
+from pvrbf.model.meaning.kinds import Label
+from pvrbf.model.meaning.recognition import Array, kind_of
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats
@@ -161,9 +163,14 @@ class Transfer(LinearOperator):
             raise self._wrong_length(f"values of shape {values.shape}")
         route = self._route(fitting[0])
         values = values if route.rows is None else values[route.rows]
-        if values.dtype.kind not in "iufc":
+        guessed = self._categorical is not False and values.dtype.kind in "iu"
+        if values.dtype.kind not in "iufc" or (
+            guessed and isinstance(kind_of("", Array(values), route.points), Label)
+        ):
             return route.choose(values)
-        return route.carry({"values": values}, error=False)["values"].values
+        self._request.options.of_array("")
+        estimate = route.carry({"values": values}, error=False)["values"]
+        return estimate.meaning.stored(estimate.values)
 
     def _leg(self, found: Samples) -> tuple[Samples, Route]:
         """The arrays of a dataset, with a row for each point of the route."""
@@ -190,8 +197,8 @@ class Transfer(LinearOperator):
     def _linear(self) -> LinearRoute:
         if not isinstance(route := self._route(self.association), LinearRoute):
             raise ValueError(
-                "with options that are chosen from the values, centres or solver='multilevel', each field "
-                "has its own fit. For one linear map, give the options from the report of a fit."
+                "with options that are chosen from the values, transform, centres or solver='multilevel', "
+                "each field has its own fit. For one linear map, give the options from the report of a fit."
             )
         return route
 
@@ -207,6 +214,7 @@ class Transfer(LinearOperator):
         return self._rmatmat(loads.reshape(-1, 1))
 
     def _multiply(self, product: Callable[[Floats], Floats], given: Any) -> Any:
+        self._request.options.linear("the operator, unlike a call such as transfer(values),")
         layout, table = Layout.flatten(given, len(given))
         if not np.isfinite(table).all():
             raise ValueError("the operator takes finite values; call transfer(values) for those with gaps.")

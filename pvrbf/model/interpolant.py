@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pvrbf.geometry.domains import Sphere
 from pvrbf.kernels import Kernel
 from pvrbf.model import storage
 from pvrbf.model.fits.power_kernels import PowerKernel, recovery_of
 from pvrbf.model.fits.report import Report
-from pvrbf.model.observed.arrays import as_rows
+from pvrbf.model.interpreted import encoded_data
+from pvrbf.model.observed.arrays import Layout, as_points, as_rows
 from pvrbf.model.observed.observations import Gradients, Observation, Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.model.parts import Parts, Where, drift_rows
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, diagonal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,19 +41,28 @@ class Interpolant:
 
     def __call__(self, points: Where, *, drift: Any = None) -> Any:
         """The values (m, ...) at the points."""
-        table, shaped = self._parts.values(points, drift)
-        return shaped(self._parts.layout.restore(table))
+        parts, meaning = self._parts, self._parts.meaning
+        if isinstance(points, Gradients) and not meaning.is_linear:
+            return self.gradient(as_points(points.points))
+        places = self._places(points)
+        mean, shaped = parts.values(points, drift)
+        std = parts.errors(points, drift)[0][:, :-1] if meaning.needs_std else None
+        if places is not None:
+            mean = meaning.values(mean, std, places)
+            meaning.inspect(mean, places)
+        return shaped(self._layout.restore(mean))
 
     def gradient(self, points: ArrayLike) -> Any:
         """The gradient (m, ..., d), in the coordinates given: per degree for longitude and latitude."""
         array, shape = self._parts.as_points(points)
-        gradient = self(Gradients(array))
+        gradient = self(Gradients(array)) if self._parts.meaning.is_linear else self._chained(array)
         return gradient.reshape(shape + gradient.shape[1:])
 
     def power(self, points: Where, *, drift: Any = None) -> Floats:
         """The power function P (m,): for exact data, ``|f - model| ≤ P ‖f‖`` in the kernel's native norm.
 
-        Where columns have different gaps, it is the first one's.
+        Where columns have different gaps, it is the first one's. With `transform` or `circular` it holds for
+        the columns that are fitted, as does `native_norm`.
         """
         return self._parts.tabulate(points, drift, (), lambda fit, query: fit.power(query)[:, None])
 
@@ -61,7 +72,7 @@ class Interpolant:
         It is kriging's covariance of the errors. Fit with it, with ``degree=-1``, to correct this model
         without touching its data. Where columns have different gaps, it is the first one's.
         """
-        return PowerKernel(recovery_of(self._parts.first, "a power kernel").scheme)
+        return PowerKernel(recovery_of(parts_of(self, "a power kernel").first, "a power kernel").scheme)
 
     def std(self, points: Where, *, drift: Any = None) -> Floats:
         """The standard error (m, ...): what a new observation would scatter by, in the values' units."""
@@ -70,7 +81,10 @@ class Interpolant:
     def errors(self, points: Where, *, drift: Any = None) -> tuple[Floats, Floats]:
         """`power` and `std` together, at the cost of one."""
         table, shaped = self._parts.errors(points, drift)
-        return shaped(table[:, -1]), shaped(self._parts.layout.restore_size(table[:, :-1]))
+        std, meaning, places = table[:, :-1], self._parts.meaning, self._places(points)
+        if places is not None and not meaning.is_linear:
+            std = meaning.spread(self._parts.values(points, drift)[0], std, places)
+        return shaped(table[:, -1]), shaped(self._layout.restore_size(std))
 
     @property
     def native_norm(self) -> Any:
@@ -78,14 +92,15 @@ class Interpolant:
         norms = np.full(self._parts.layout.width, np.nan)
         for part in self._parts.each:
             norms[part.columns] = part.fit.native_norm()
-        return self._parts.layout.restore_size(norms)[()]
+        norms = np.linalg.norm(norms.reshape(self._layout.width, -1), axis=1)
+        return self._layout.restore_size(norms)[()]
 
     def loo_residuals(self) -> Any:
         """Observed minus predicted without that observation (n, ...), in closed form.
 
         NaN where an observation was left out, or where the others do not determine the drift.
         """
-        return self._parts.layout.restore(self._parts.loo_residuals())
+        return self._layout.restore(self._parts.held_out(self._parts.loo_residuals(), self._parts.meaning))
 
     @property
     def report(self) -> Report:
@@ -110,7 +125,7 @@ class Interpolant:
         if not isinstance(points, Observation):
             array, shape = self._parts.as_points(points)
             numbers, drift = as_rows(values, shape, "values"), drift_rows(drift, shape)
-            points = Values(array, numbers + 0j if self._parts.layout.is_complex else numbers)
+            points = Values(array, numbers + 0j if self._layout.is_complex else numbers)
         name, other = ("smoothing", noise) if old.noise is None else ("noise", smoothing)
         own, given = getattr(old, name), smoothing if old.noise is None else noise
         if other is not None or (old.noise is None and points.noise is not None):
@@ -122,18 +137,21 @@ class Interpolant:
         options = Options.parse({name: own[0] if given is None else given, "drift": drift})
         frame = self._parts.frame
         rows = points.within(frame.columns, frame.domain).rows()
-        more, layout = Data.of([replace(rows, layout=rows.layout or self._parts.layout)], options)
-        if layout != self._parts.layout:
-            raise ValueError(
-                f"the model has {self._parts.layout} at each point, but the new ones have {layout}."
-            )
+        more, layout = Data.of([replace(rows, layout=rows.layout or self._layout)], options)
+        if layout != self._layout:
+            raise ValueError(f"the model has {self._layout} at each point, but the new ones have {layout}.")
         if more.observed.locations.shape[1] != frame.columns:
             raise ValueError(f"give the new points as the model's were, with {frame.columns} coordinates.")
         if (more.tabulated is None) != (old.tabulated is None):
             raise ValueError(
                 "give drift= for the new points if, and only if, the model was fitted with drift arrays."
             )
-        return replace(self, _parts=self._parts.added(more))
+        low, high = self._parts.meaning.ends
+        if more.limits is not None or not (self._parts.meaning.is_linear or more.observed.is_value.all()):
+            raise ValueError("this model cannot add such observations: call pvrbf.recover with them all.")
+        if count := np.count_nonzero(((more.values < low) | (more.values > high)).any(axis=1)):
+            raise ValueError(f"{count:,} new values lie outside the model's bounds: fit all points again.")
+        return replace(self, _parts=self._parts.added(encoded_data(more, self._parts.meaning)))
 
     def with_error_form(self, error_form: str) -> "Interpolant":
         """The same model with "exact" or "local" error fields."""
@@ -151,8 +169,40 @@ class Interpolant:
     def _repr_html_(self) -> str:
         return f"<b>{self._title()}</b>{self.report._repr_html_()}"
 
+    @property
+    def _layout(self) -> Layout:
+        """Of the values. The columns that one of them is fitted as lie along a last axis."""
+        layout = self._parts.layout
+        return layout if self._parts.meaning.fitted == 1 else Layout(layout.shape[:-1], False)
+
+    def _places(self, where: Where) -> Floats | None:
+        """The points at which values are asked for; None for other functionals, which need a linear model."""
+        if isinstance(where, Values) or not isinstance(where, Observation):
+            return as_points(where.points) if isinstance(where, Values) else self._parts.as_points(where)[0]
+        parts_of(self, f"a prediction of {type(where).__name__}, or its error,")
+        return None
+
+    def _chained(self, points: Floats) -> Floats:
+        """The gradient by the chain rule, as a central difference along the fitted columns' own gradient."""
+        parts, meaning, (count, dimension) = self._parts, self._parts.meaning, points.shape
+        mean, slopes = parts.values(points)[0], parts.values(Gradients(points))[0]
+        step, columns = 1e-6 * (diagonal(parts.first.places) or 1), []
+        for axis, unit in enumerate(np.eye(dimension)):
+            change, std = step * slopes[axis::dimension], (None, None)
+            if meaning.needs_std:
+                both = np.vstack([points + step * unit, points - step * unit])
+                if isinstance(parts.frame.domain, Sphere) and dimension == 2:
+                    both[:, 1] = both[:, 1].clip(-90, 90)
+                std = parts.errors(both)[0][:, :-1].reshape(2, count, -1)  # type: ignore[assignment]
+            ends = (
+                meaning.values(mean + change, std[0], points),
+                meaning.values(mean - change, std[1], points),
+            )
+            columns.append(self._layout.restore(meaning.difference(*ends) / (2 * step)))
+        return np.stack(columns, axis=-1)
+
     def _title(self) -> str:
-        return f"pvrbf.Interpolant of {self._parts.layout}"
+        return f"pvrbf.Interpolant of {self._layout}"
 
 
 def load(path: str | PathLike[str], functions: storage.Functions = ()) -> Interpolant:
@@ -177,6 +227,11 @@ def load(path: str | PathLike[str], functions: storage.Functions = ()) -> Interp
     return Interpolant(storage.read(path, functions))
 
 
-def parts_of(model: Interpolant) -> Parts:
-    """What other packages may know of a model."""
+def parts_of(model: Interpolant, linear_for: str | None = None) -> Parts:
+    """What other packages may know of a model. `linear_for` names what cannot do with any other."""
+    if linear_for and not model._parts.meaning.is_linear:
+        raise ValueError(
+            f"{linear_for} needs a model that is linear in its values, and this one has "
+            f"{' and '.join(f'{name}=' for name in model._parts.meaning.options)}. Fit it without."
+        )
     return model._parts

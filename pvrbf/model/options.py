@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 SOLVERS = ("auto", "dense", "sparse", "iterative", "multilevel")
 ERROR_FORMS = ("auto", "exact", "local")
+#: The options that say what an array's values are, and may differ from one named array to the next.
+BY_NAME = ("bounds", "transform", "circular", "outliers")
+#: With these, values are plain numbers, and nothing is suspected of them.
+PLAIN: dict[str, Any] = {"bounds": (None, None), "circular": False, "outliers": "keep"}
 _ELSEWHERE = {
     "epsilon": "Use scale = 1 / epsilon.",
     "neighbors": "No neighbourhood is needed: the global interpolant is computed at any size.",
@@ -60,6 +64,17 @@ class Options:
         "sphere" or a `Periodic`; flat space by default.
     anisotropy
         An `Anisotropy`, a matrix M for the distance ``|M (x - y)|``, or "auto".
+    bounds
+        (low, high), with None for an open end, or "data" for the data's own range. No value leaves them.
+    transform
+        "log" or "sqrt" fits skewed values in that form, and ("log", shift) adds a shift first. Values come
+        back in their own units, as the predictive mean. "auto" chooses, and keeps a field that rests on zero
+        from going below it.
+    circular
+        The period of an angle, such as 360; or the range that results are to lie in, such as (-180, 180).
+    outliers
+        "drop" sets gross outliers aside. By default an automatic fit warns of them; "keep" is silent.
+        Where arrays have names, this option and the three above also take a dictionary by name.
     solver
         "auto", "dense", "sparse", "iterative" or "multilevel".
     tol
@@ -94,6 +109,10 @@ class Options:
     weights: ArrayLike | None = _option(None, "the observations' weights in a least-squares fit")
     workers: int | None = _option(None, "the number of threads")
     progress_bar: bool = _option(False, "show progress")
+    bounds: Any = _option(None, "LOW,HIGH with none for an open end, or data")
+    transform: Any = _option(None, "log, sqrt, auto or none")
+    circular: Any = _option(None, "the period of an angle, such as 360")
+    outliers: Any = _option(None, "drop or keep")
 
     @classmethod
     def parse(cls, given: dict[str, Any], others: Sequence[str] = ()) -> Options:
@@ -129,6 +148,10 @@ class Options:
             raise ValueError(
                 "weights are for a least-squares fit on centres=; otherwise give noise for each point."
             )
+        for name in BY_NAME:
+            given = getattr(self, name)
+            for value in given.values() if isinstance(given, Mapping) else [given]:
+                _check_meaning(name, value)
         drift = () if self.drift is None else self.drift
         several = isinstance(drift, list | tuple) and not (drift and isinstance(drift[0], Real))
         object.__setattr__(self, "drift", tuple(drift) if several else (drift,))
@@ -137,6 +160,75 @@ class Options:
         return isinstance(value := getattr(self, name), str) and value == "auto"
 
     @property
+    def chooses(self) -> bool:
+        """Whether the kernel, the smoothing or the anisotropy follow from the values."""
+        return self.noise is not None or any(map(self.is_auto, ("kernel", "smoothing", "anisotropy")))
+
+    @property
     def depends_on_values(self) -> bool:
         """Whether different fields get different models."""
-        return self.noise is not None or any(map(self.is_auto, ("kernel", "smoothing", "anisotropy")))
+        outliers = self.outliers.values() if isinstance(self.outliers, Mapping) else [self.outliers]
+        return self.chooses or bool(self.transform) or "drop" in outliers
+
+    @property
+    def meanings(self) -> list[str]:
+        """The options that are given, and make the result other than linear in the values."""
+        given = [name for name in BY_NAME[:3] if getattr(self, name) is not None and not self.is_auto(name)]
+        idle = {"circular": self.circular is False}
+        idle["bounds"] = isinstance(self.bounds, tuple | list) and all(end is None for end in self.bounds)
+        return [name for name in given if not idle.get(name)]
+
+    def of_array(self, name: str) -> Options:
+        """With that array's entry in place of each dictionary."""
+        tables = {key: value for key in BY_NAME if isinstance(value := getattr(self, key), Mapping)}
+        if tables and not name:
+            raise TypeError(f"{min(tables)}= takes a dictionary only where arrays have names, and not here.")
+        own: Any = {key: table.get(name) for key, table in tables.items()}
+        return replace(self, **own) if own else self
+
+    def check_arrays(self, names: Collection[str]) -> None:
+        """That each dictionary speaks only of these arrays, which are the ones that are blended."""
+        for key in BY_NAME:
+            for name in table if isinstance(table := getattr(self, key), Mapping) else ():
+                if name not in names:
+                    raise ValueError(f"{key}= names {name!r}, which is not blended. {suggest(name, names)}")
+
+    def linear(self, what: str) -> Options:
+        """The same options, for a task that takes values only as plain numbers."""
+        for name in (
+            self.meanings
+            + ["transform"] * bool(self.transform)
+            + ["outliers"] * (self.outliers not in (None, "keep"))
+        ):
+            raise ValueError(f"{what} takes values as plain numbers, so {name}= does not go with it.")
+        return self
+
+
+def _is_range(value: Any) -> bool:
+    """Two ends in rising order, each None, a number, or one number for each component."""
+    if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+        return False
+    numbers = [float(end) for end in value if isinstance(end, Real)]
+    rising = not any(map(math.isnan, numbers)) and numbers == sorted(numbers)
+    return rising and not any(isinstance(end, str) for end in value)
+
+
+def _check_meaning(name: str, value: Any) -> None:
+    word = value if isinstance(value, str) else None
+    if name == "bounds":
+        sound, wording = (
+            word == "data" or _is_range(value),
+            "(low, high), with None for an open end, or 'data'",
+        )
+    elif name == "transform":
+        pair = isinstance(value, tuple | list) and len(value) == 2 and not isinstance(value[1], str)
+        sound = value[0] in ("log", "sqrt") if pair else word in ("log", "sqrt", "auto")
+        wording = "'log', 'sqrt', 'auto', None, or a pair with a shift, such as ('log', 0.5)"
+    elif name == "circular":
+        sound = isinstance(value, Real) and value is not True and 0 < float(value) < math.inf
+        sound |= value is False or (_is_range(value) and all(end is not None for end in value))
+        wording = "a period such as 360, a range such as (-180, 180), or False"
+    else:
+        sound, wording = word in ("drop", "keep"), "'drop' or 'keep'"
+    if value is not None and not sound:
+        raise ValueError(f"{name} must be {wording}; not {value!r}.")

@@ -1,7 +1,7 @@
 """A linear model in columns, with one fit for each pattern of gaps: what other packages see of a model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.report import Report
 from pvrbf.model.fits.watch import Watch
+from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
 from pvrbf.model.observed.observations import Observation
 from pvrbf.model.observed.table import Data
@@ -49,6 +50,8 @@ class Parts:
     #: The number of observations given, usable or not.
     count: int
     options: Options
+    #: How the columns come back as values. Only `held_out` and the report are in those terms.
+    meaning: Meaning = field(default_factory=Meaning)
 
     @property
     def first(self) -> Fit:
@@ -61,10 +64,11 @@ class Parts:
     @property
     def report(self) -> Report:
         first, reports = self.each[0], [part.fit.report for part in self.each]
-        options = dict(reports[0].options)
+        options = reports[0].options | self.meaning.options
         if np.shape(options.get("smoothing", 0.0)) == first.rows.shape:
             options["smoothing"] = np.zeros(self.count)
             options["smoothing"][first.rows] = reports[0].options["smoothing"]
+        options |= {"outliers": "drop"} if reports[0].details.get("outliers") else {}
         residual = max(report.residual for report in reports)
         return replace(reports[0], residual=residual, dropped=self.count - len(first.rows), options=options)
 
@@ -90,7 +94,29 @@ class Parts:
 
     def planned_for(self, targets: int) -> "Parts":
         """With the form of errors that so many targets can afford, unless error_form= says otherwise."""
-        return self.mapped(lambda fit: fit.planned_for(targets))
+        return self if self.meaning.needs_std else self.mapped(lambda fit: fit.planned_for(targets))
+
+    def noting(self, **details: Any) -> "Parts":
+        """With more details in the report."""
+        first, report = self.each[0], self.first.report
+        fit = replace(first.fit, report=replace(report, details=report.details | details))  # type: ignore[type-var]
+        return replace(self, each=(replace(first, fit=fit), *self.each[1:]))
+
+    def held_out(self, residuals: Floats, meaning: Meaning, columns: slice = slice(None)) -> Floats:
+        """`loo_residuals` of some columns in the values' own units. Of a transform, they are the median's."""
+        residuals = residuals[:, columns]
+        if meaning.is_linear:
+            return residuals
+        table, places = (
+            np.full((self.count, self.layout.width), np.nan),
+            np.zeros((self.count, self.frame.columns)),
+        )
+        for part in self.each:
+            table[np.ix_(part.rows, part.columns)], places[part.rows] = part.fit.data.values, part.fit.places
+        observed, zeros = table[:, columns], np.zeros(residuals.shape)
+        return meaning.difference(
+            *(meaning.values(each, zeros, places) for each in (observed, observed - residuals))
+        )
 
     def values(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
         watches = {part.fit: part.watch for part in self.each}

@@ -1,19 +1,20 @@
 """Cross-validation: how well a model predicts points, blocks or groups that it has not seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvrbf.model.equations.space import Query
-from pvrbf.model.fitting import fit_part
+from pvrbf.model.interpreted import Field, fit_field, warn_of_outliers
+from pvrbf.model.meaning.kinds import Angle, Meaning
 from pvrbf.model.observed.arrays import as_numbers
 from pvrbf.model.observed.observations import Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.progress import progress
 from pvrbf.runtime.threads import running
 
@@ -32,11 +33,12 @@ class Validation:
     std: Floats
     #: (n,): the fold in which each point was held out, or -1.
     fold: Ints
+    _meaning: Meaning = field(default_factory=Meaning)
 
     @property
     def residuals(self) -> Any:
         """Observed minus predicted."""
-        return self.observed - self.predicted
+        return self._meaning.difference(self.observed, self.predicted)
 
     @property
     def rmse(self) -> Any:
@@ -56,7 +58,11 @@ class Validation:
     @property
     def r2(self) -> Any:
         """The share of the values' variance that is predicted; NaN for constant values."""
-        variance = self._mean(np.abs(self.observed - self._mean(self.observed)) ** 2)
+        middle = self._mean(self.observed)
+        if isinstance(meaning := self._meaning, Angle):
+            middle = np.angle(self._mean(np.exp(2j * np.pi * self.observed / meaning.period)))
+            middle *= meaning.period / (2 * np.pi)
+        variance = self._mean(np.abs(meaning.difference(self.observed, middle)) ** 2)
         return 1 - self.rmse**2 / np.where(variance > 0, variance, np.nan)
 
     @property
@@ -123,7 +129,7 @@ def cross_validate(
     >>> bool(scores.r2 > 0.9)
     True
     """
-    options = Options.parse(model_options)
+    options = Options.parse(model_options).of_array("")
     if not isinstance(folds, Integral) or folds < 2:
         raise ValueError(f"folds must be a whole number from 2 up, not {folds!r}.")
     data, layout = Data.of([Values(points, values).rows()], options)
@@ -131,17 +137,32 @@ def cross_validate(
     used = np.unique(np.concatenate([rows for rows, _ in patterns]))
     fold = np.full(len(data), -1)
     fold[used] = _dealt(_units(data.observed.locations, used, blocks, groups), folds, seed)
+    meaning, suspects = Field(data, layout, options).meaning(), list[Ints]()
     predicted, std = np.full((2, *data.values.shape), np.nan)
-    with running(options.workers, options.progress_bar), progress("Validating", fold.max() + 1) as advance:
+    with (
+        running(options.workers, options.progress_bar),
+        progress("Validating", fold.max() + 1) as advance,
+        expecting("NaN, infinite or masked", "wraps around"),
+    ):
         for number in range(fold.max() + 1):
-            for rows, columns in patterns:
-                held, kept = rows[fold[rows] == number], rows[fold[rows] != number]
-                if len(held) and len(kept):
-                    query, cells = Query(data[held].observed, data[held].tabulated), np.ix_(held, columns)
-                    fit = fit_part(data.part(kept, columns), options).planned_for(len(held))
-                    predicted[cells], std[cells] = fit.predict(query), fit.std(query, fit.power(query))
+            held, kept = np.flatnonzero(fold == number), np.flatnonzero((fold != number) & (fold >= 0))
+            known = Field(data[kept], layout, options)
+            parts = fit_field(known, lambda rows, _, kept=kept: suspects.append(kept[rows]))
+            parts, places, drift = (
+                parts.planned_for(len(held)),
+                data.observed.locations[held],
+                data[held].tabulated,
+            )
+            mean, spread = parts.values(places, drift)[0], parts.errors(places, drift)[0][:, :-1]
+            predicted[held] = parts.meaning.values(mean, spread, places)
+            std[held] = parts.meaning.spread(mean, spread, places)
             advance(1)
-    return Validation(layout.restore(data.values), layout.restore(predicted), layout.restore_size(std), fold)
+    predicted[~np.isfinite(data.values)] = std[~np.isfinite(data.values)] = np.nan
+    meaning.inspect(predicted, data.observed.locations)
+    if suspects:
+        warn_of_outliers(np.unique(np.concatenate(suspects)), "")
+    scores = layout.restore(data.values), layout.restore(predicted), layout.restore_size(std)
+    return Validation(*scores, fold, meaning)
 
 
 def _units(points: Floats, used: Ints, blocks: ArrayLike | None, groups: ArrayLike | None) -> Ints:

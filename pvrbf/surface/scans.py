@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 
 from pvrbf.io.meshes import attach, cell_centres, is_bookkeeping
 from pvrbf.io.sources import Samples, as_dataset, samples
-from pvrbf.model.meaning.kinds import Label, meaning_of
+from pvrbf.model.meaning.kinds import Label
+from pvrbf.model.meaning.recognition import Array, kind_of
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import worker_count
@@ -159,7 +160,7 @@ def _carry(arrays: dict[str, NDArray[Any]], sites: Floats, mesh: pv.PolyData, as
     weights /= weights.sum(axis=1, keepdims=True)
     for name, values in arrays.items():
         carried = values[nearest[:, 0]]
-        if not isinstance(meaning := meaning_of(values, scanned=True), Label):
+        if not isinstance(meaning := kind_of(name, Array(values), sites, scanned=True), Label):
             with np.errstate(invalid="ignore"):
                 blend = meaning.stored(np.einsum("nk,nk...->n...", weights, values[nearest]))
             carried = np.where(np.isfinite(blend), blend, carried).astype(values.dtype)

@@ -17,7 +17,7 @@ from pvrbf.gridding.batches import Batch, Cover
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, to_dataset, value_layers
 from pvrbf.gridding.masks import Mask
 from pvrbf.gridding.pairs import Pair
-from pvrbf.gridding.selection import batched, named_columns, selected
+from pvrbf.gridding.selection import batched, for_arrays, named_columns, selected
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles.graph import surfaces
 from pvrbf.gridding.tiles.layout import Cell, Ruler
@@ -43,13 +43,16 @@ def grid_by_tiles(
     pairs: Sequence[Pair],
     chunks: Any,
     over: Any,
+    categorical: Any,
 ) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid from a Dask DataFrame, in tiles of `size` points; and each field's coarse fit."""
     table = _with_plain_columns(table)
     head = _head(table)
     with expecting(""):  # the whole table is judged below
-        (found,) = selected(head, scalars, request.coords, None, pairs, options, error)
-    named = _checked(found, options)
+        (found,) = selected(head, scalars, request.coords, categorical, pairs, options, error)
+    if scalars is None and found.fields:  # ids are not asked for
+        found = replace(found, labels={})
+    named, options = _checked(found, options), for_arrays(options, [found], pairs)
     if slicing := Over.of(over, options):
         slicing.check_pooling(found)
     members = {key: names for batch in batched(found, pairs, options) for key, names in batch.items()}
@@ -66,8 +69,9 @@ def grid_by_tiles(
         setting = setting_of(drawn := [census.sample for census in censuses.values()])
     if isinstance(setting.placement.domain, Shell):
         raise ValueError("tiles take no depths beside longitudes and latitudes: name a projected crs=.")
+    with_ends = bool(options.meanings or options.transform)
     coarse = _coarse_rows(
-        partitions, {k: CoarseSet.after(c, columns[k], setting) for k, c in censuses.items()}
+        partitions, {k: CoarseSet.after(c, columns[k], setting, with_ends) for k, c in censuses.items()}
     )
     setting = setting_of([*drawn, *coarse.values()])
     grid, placement = setting.grid, setting.placement
@@ -83,9 +87,17 @@ def grid_by_tiles(
     for key, names in members.items():
         attrs, surface_of = {}, lambda *_: assembly.shared(_nothing)
         if census := censuses.get(key):
-            batch = Batch(np.empty((0, 0)), {key: names}, placement, setting.mask, options, error, grid.size)
+            batch = Batch(
+                np.empty((0, 0)),
+                {key: names},
+                placement,
+                setting.mask,
+                options.of_array(key),
+                error,
+                grid.size,
+            )
             plan, space, model = _plan(batch, columns[key], coarse[key], census, size)
-            attrs = _attrs(model.parts.report, options, census.usable, len(space.descendants()))
+            attrs = _attrs(model.report(key), options, census.usable, len(space.descendants()))
             surface_of = surfaces(plan, space, partitions, grid)
             models |= dict.fromkeys(names, model)
         own: dict[str, assembly.Layer] = {}
@@ -122,7 +134,7 @@ def _head(table: Any) -> pd.DataFrame:
 def _checked(found: Samples, options: Options) -> tuple[str, ...]:
     """The columns that options name, once it is clear that tiles can do what is asked."""
     if found.labels:
-        raise TypeError(f"tiles blend numbers, and {next(iter(found.labels))!r} holds none: leave it out.")
+        raise TypeError(f"tiles blend numbers, and {next(iter(found.labels))!r} holds labels: leave it out.")
     for name in (name for name, field in found.fields.items() if field.censored is not None):
         raise ValueError(f"tiles take plain numbers, and {name!r} holds detection limits: set tiles=False.")
     if options.centres is not None:
@@ -177,9 +189,13 @@ def _plan(
 ) -> tuple[Plan, Cell, Group]:
     """Fit the coarse rows, hold every tile to that model, and cut its space into tiles."""
     placement, mask = batch.placement, batch.mask
-    fitted = fit_rows(replace(batch, mask=Mask(mask.domain)), columns, coarse)
-    model, given = fitted.fields.groups[0].parts, batch.options
-    chosen: dict[str, Any] = dict.fromkeys(("smoothing", "anisotropy", "scale")) | model.report.options
+    # The coarse rows have numbers of their own, which no warning of outliers should name.
+    silent = replace(batch.options, outliers=batch.options.outliers or "keep")
+    fitted = fit_rows(replace(batch, mask=Mask(mask.domain), options=silent), columns, coarse)
+    (key,), (group,) = batch.members, fitted.fields.groups
+    model, given = group.parts, batch.options
+    chosen: dict[str, Any] = dict.fromkeys(("smoothing", "anisotropy", "scale", "transform"))
+    chosen |= group.report(key).options
     chosen |= {"drift": given.drift, "progress_bar": False}
     per_variance = None
     if given.noise is not None:
@@ -195,8 +211,8 @@ def _plan(
     ruler = Ruler.on(frame, places[placed], census.sample[LOT].to_numpy()[placed])
     space = Cell.around(places[placed], math.ceil(min(census.usable / size, census.positions / 100)))
     hull = replace(mask, max_distance=None).around(placement.located(columns.points(coarse), placement.grid))
-    plan = Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected())
-    return plan, space, fitted.fields.groups[0]
+    plan = Plan(columns, batch, per_variance, ruler, Cover(hull, {}), expected(), group.codings[key].meaning)
+    return plan, space, group
 
 
 def _attrs(coarse: Report, options: Options, points: int, tiles: int) -> dict[str, Any]:

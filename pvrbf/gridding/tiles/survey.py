@@ -50,7 +50,12 @@ class Columns:
 
 def _numbers(column: pd.Series) -> Any:
     plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fc"
-    return column.to_numpy() if plain else column.to_numpy(float, na_value=np.nan)
+    try:
+        return column.to_numpy() if plain else column.to_numpy(float, na_value=np.nan)
+    except ValueError as error:
+        raise ValueError(
+            f"tiles take only plain numbers, and no detection limits; in {column.name!r}: {error}."
+        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +105,11 @@ class CoarseSet:
     highest_lot: float
     patches: KDTree
     radii: Floats
+    #: Whether the least and the greatest values must be among the rows, as bounds and transforms need.
+    with_ends: bool
 
     @classmethod
-    def after(cls, census: Census, columns: Columns, setting: Setting) -> "CoarseSet":
+    def after(cls, census: Census, columns: Columns, setting: Setting, with_ends: bool) -> "CoarseSet":
         lots, places = census.sample[LOT].to_numpy(), _embedded(columns, setting, census.sample)
         order = np.argsort(lots)
         order = order[np.isfinite(places[order]).all(axis=1)]
@@ -110,7 +117,9 @@ class CoarseSet:
         held = min(len(order), max(2, int(_PATCH_POINTS * len(lots) / census.positions)))
         radii = KDTree(places[order]).query(centres, [held])[0][:, 0]
         few = census.positions <= _COARSE + _PATCHES * _PATCH_POINTS
-        return cls(columns, setting, 1.0 if few else _COARSE / census.positions, KDTree(centres), radii)
+        return cls(
+            columns, setting, 1.0 if few else _COARSE / census.positions, KDTree(centres), radii, with_ends
+        )
 
     def rows(self, partition: pd.DataFrame) -> pd.DataFrame:
         rows, placement = self.columns.rows(partition), self.setting.placement
@@ -126,7 +135,8 @@ class CoarseSet:
         picks.append(_extremes(np.hstack([on_grid, *turned])))
         if self.setting.mask.hull:
             picks.append(_corners(on_grid, self.setting.mask.domain))
-        return rows[reduce(or_, picks)].groupby(LOT).head(_REPEATS)
+        ends = _extremes(rows[list(self.columns.others)].to_numpy().real) & self.with_ends
+        return joined([rows[reduce(or_, picks) & ~ends].groupby(LOT).head(_REPEATS), rows[ends]])
 
 
 def _embedded(columns: Columns, setting: Setting, rows: pd.DataFrame) -> Floats:

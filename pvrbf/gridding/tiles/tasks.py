@@ -15,6 +15,7 @@ from pvrbf.gridding.tiles.layout import Cell, Ruler, weight
 from pvrbf.gridding.tiles.survey import LOT, Columns, joined
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Field, Samples
+from pvrbf.model.meaning.kinds import Angle, Bounded, Meaning
 from pvrbf.model.observed.arrays import per_point
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints
@@ -78,6 +79,7 @@ class Plan:
     hull: Cover
     #: The warnings that the caller withholds.
     expected: tuple[str, ...]
+    meaning: Meaning
 
     @property
     def options(self) -> Options:
@@ -133,10 +135,12 @@ class Blend:
 
     shares: Sequence[Share]
     hull: Cover
+    #: Of the arrays that hold values, and not errors.
+    meanings: Mapping[str, Meaning]
 
     @classmethod
     def of(cls, plan: Plan, shares: Sequence[Share]) -> "Blend":
-        return cls(shares, plan.hull)
+        return cls(shares, plan.hull, dict.fromkeys(plan.batch.members, plan.meaning))
 
     def __call__(self, grid: Grid) -> Mapping[str, Any]:
         total, covered, sums = np.zeros(grid.size), np.zeros(grid.size, bool), {}
@@ -144,6 +148,8 @@ class Blend:
             covered[slice(None) if share.covered is None else share.covered] = True
             total[share.rows] += share.weights if share.arrays else 0
             for name, values in share.arrays.items():
+                if isinstance(meaning := self.meanings.get(name), Angle):
+                    values = meaning.columns(values[:, None]).view(complex)[:, 0]
                 if name not in sums:
                     sums[name] = np.zeros(grid.size, values.dtype)
                 sums[name][share.rows] += share.weights * values
@@ -151,7 +157,13 @@ class Blend:
         if self.hull.tests:
             covered[covered] = self.hull(grid.points()[covered])
         scale = np.divide(1, total, out=np.full(grid.size, np.nan), where=covered)
-        return {name: values * scale for name, values in sums.items()}
+        means = {name: values * scale for name, values in sums.items()}
+        for name in means.keys() & self.meanings:
+            if isinstance(meaning := self.meanings[name], Angle):
+                means[name] = meaning.values(means[name][:, None].view(float), None)[:, 0]
+            elif isinstance(meaning, Bounded):  # rounding may have crossed a bound
+                means[name] = np.clip(means[name], *meaning.ends)
+        return means
 
     def __sizeof__(self) -> int:
         return sum(share.__sizeof__() for share in self.shares)

@@ -12,6 +12,7 @@ from pvrbf.io.meshes import blocks_of, without_arrays
 from pvrbf.io.records import Samples
 from pvrbf.mesh.sites import Mesh, Sites, cell_dimension
 from pvrbf.model.fields.columns import Estimate
+from pvrbf.model.meaning.kinds import Angle, Bounded, Direction
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.errors import warn
 
@@ -51,11 +52,25 @@ class Balance:
 
     def correct(self, name: str, given: NDArray[Any], estimate: Estimate) -> None:
         """Shift each component. Cells without a value hold nothing."""
+        if isinstance(estimate.meaning, Angle):
+            raise ValueError(f"conserve=True keeps an integral, and {name!r} has none: it is circular=.")
+        if isinstance(estimate.meaning, Direction):
+            return
         given, result = np.ma.filled(given, 0), estimate.values
         integrals = [
             np.tensordot(sizes, np.where(np.isfinite(values), values, 0), 1)
             for sizes, values in ((self.source, given), (self.target, result))
         ]
+        if isinstance(estimate.meaning, Bounded):
+            table, lacking = result.reshape(len(result), -1), np.ravel(integrals[0] - integrals[1])
+            ends = (np.broadcast_to(end, lacking.shape) for end in estimate.meaning.ends)
+            for column, (amount, low, high) in enumerate(zip(lacking, *ends, strict=True)):
+                known = np.isfinite(table[:, column]) & (self.target > 0)
+                table[known, column] = _topped_up(
+                    name, table[known, column], self.target[known], amount, low, high
+                )
+            result[...] = table.reshape(result.shape)
+            return
         room = np.tensordot(self.target, np.isfinite(result), 1)
         result += (integrals[0] - integrals[1]) / np.where(room > 0, room, np.inf)
 
@@ -64,6 +79,27 @@ class Balance:
         mean = loads.sum(axis=0) / (sizes.sum() or np.inf)
         loads -= np.outer(sizes, mean)
         return np.outer(self.source, mean)
+
+
+def _topped_up(name: str, values: Floats, sizes: Floats, amount: float, low: float, high: float) -> Floats:
+    """Values within bounds, with an amount added to their integral.
+
+    It goes to the cells in proportion to their distances from the bounds, so that empty cells stay empty and
+    full ones full. Only what those cannot take goes to all the cells that have room.
+    """
+    sign, (start, end) = np.sign(amount), (low, high) if amount > 0 else (high, low)
+    goal = sizes @ values + amount
+    for mixed in (True,) * 8 + (False,):
+        room, held = np.abs(end - values), np.abs(values - start)
+        shares = room if np.isfinite(end) else np.ones(len(values))
+        if mixed and np.isfinite(start):
+            shares = shares * held / (high - low if np.isfinite(end) else 1)
+        if (capacity := sizes @ shares) > 0:
+            step = max(0, sign * (goal - sizes @ values)) / capacity
+            values = np.clip(values + sign * shares * (min(step, 1) if np.isfinite(end) else step), low, high)
+    if abs(goal - sizes @ values) > 1e-6 * (abs(goal) + abs(amount)) and len(values):
+        warn(f"within its bounds the target holds {sizes @ values:.6g} of {name!r}, not {goal:.6g}.")
+    return values
 
 
 def _sizes(mesh: Any) -> tuple[Floats, int]:

@@ -11,7 +11,7 @@ from pvrbf.mesh.routes.kept import LinearRoute
 from pvrbf.mesh.routes.linear_map import LinearMap, is_linear
 from pvrbf.mesh.routes.route import Arrays, Request
 from pvrbf.mesh.sites import Mesh, scattered
-from pvrbf.model.fields.columns import Estimate, decoded, encoded
+from pvrbf.model.fields.columns import Estimate, as_arrays, decoded, encoded
 from pvrbf.model.observed.arrays import as_columns, rounding_of
 from pvrbf.runtime.arrays import Floats, diagonal, finite_rows
 from pvrbf.runtime.errors import AccuracyWarning, warn
@@ -56,7 +56,13 @@ class LoadRoute(LinearRoute):
             warn(f"{cause}: their total is kept, but not all of their moment.", AccuracyWarning)
 
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
-        codings, tables = encoded(fields, {}, self.points)
+        for name, array in as_arrays(fields).items():
+            self.options.of_array(name).linear("conserve=True on point data, which are loads,")
+            if array.censored is not None:
+                raise ValueError(
+                    f"conserve=True takes point data as loads, but {name!r} holds detection limits."
+                )
+        codings, tables = encoded(fields, self.points, None)
         gaps = ~finite_rows(table := np.hstack(list(tables.values())))
         if count := np.count_nonzero(gaps) + np.count_nonzero(np.delete(~gaps, self.map.served)):
             warn(f"{count:,} of {len(gaps):,} loads, or their points, are NaN or infinite, and count as 0.")
@@ -78,7 +84,8 @@ def _check_loads(request: Request) -> None:
     if not is_linear(options) or not isinstance(options.smoothing, Real | None):
         raise ValueError(
             "conserve=True needs one map for all loads, fitted on the target. Give a kernel, and at most one "
-            "number as smoothing; leave out 'auto', noise, centres and solver='multilevel'."
+            "number as smoothing; leave out 'auto', noise, transform, outliers, centres and "
+            "solver='multilevel'."
         )
     if options.degree == -1:
         raise ValueError("conserve=True needs degree=0 to keep the total, and degree=1 to keep the moment.")

@@ -63,7 +63,7 @@ def morph(
     >>> block.rbf_morph(height == 4, [0, 0, 2], fixed=height == 0).bounds.z_max
     6.0
     """
-    options = Options.parse(model_options, ("fixed", "tolerance"))
+    options = Options.parse(model_options, ("fixed", "tolerance")).linear("a morph")
     with running(options.workers, options.progress_bar):
         out = _movable(mesh_of(mesh))
         sites = Sites(out, "point")

@@ -12,7 +12,7 @@ from pvrbf.kernels import Kernel, by_name
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
 from pvrbf.model.fitting import fit
 from pvrbf.model.interpolant import Interpolant, parts_of
-from pvrbf.model.options import Options
+from pvrbf.model.options import PLAIN, Options
 from pvrbf.runtime.arrays import Floats, finite_rows
 from pvrbf.runtime.threads import worker_count
 
@@ -34,6 +34,7 @@ class Motion:
     ) -> "Motion":
         """From finite points and displacements (n, 3). Repeated points take their mean."""
         options = Options.parse(model_options)
+        model_options = {**model_options, **PLAIN}
         if options.degree is None:
             named = isinstance(options.kernel, str) and not options.is_auto("kernel")
             kernel = by_name(str(options.kernel)) if named else options.kernel

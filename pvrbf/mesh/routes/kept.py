@@ -9,7 +9,7 @@ from pvrbf.io.records import Samples
 from pvrbf.mesh.routes.linear_map import LinearMap
 from pvrbf.mesh.routes.route import Arrays, Request, Route
 from pvrbf.mesh.sites import Mesh, scattered
-from pvrbf.model.fields.columns import Estimate, decoded, encoded
+from pvrbf.model.fields.columns import Estimate, as_arrays, decoded, encoded
 from pvrbf.runtime.arrays import Bools, Floats
 
 
@@ -43,10 +43,13 @@ class KeptRoute(LinearRoute):
         return np.isin(np.arange(len(self.targets)), self.map.served)
 
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
-        codings, tables = encoded(fields, {}, self.points)
-        table = np.hstack(list(tables.values()))[self.map.used]
-        if not np.isfinite(table).all():  # gaps change the geometry
+        arrays = as_arrays(fields).values()
+        if any(array.censored is not None for array in arrays) or not all(
+            np.isfinite(np.ma.filled(array.values + 0.0, np.nan)[self.map.used]).all() for array in arrays
+        ):  # gaps and limits change the equations
             return super()._interpolate(fields, error)
+        codings, tables = encoded(fields, self.points, self.options)
+        table = np.hstack(list(tables.values()))[self.map.used]
         if not error:
             return decoded(codings, self.targets, self._spread(self.map.apply(table), np.nan))
         values, std = (self._spread(part, np.nan) for part in self.map.estimate(table))

@@ -1,6 +1,6 @@
 """The way from a source's points or cell centres to a target's, for the filter and for Transfer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Protocol
@@ -16,15 +16,13 @@ from pvrbf.mesh.routes.feet import Feet
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
 from pvrbf.mesh.routes.placement import common_coordinates, near
 from pvrbf.mesh.sites import Mesh, Sites
-from pvrbf.model.fields.columns import Estimate
+from pvrbf.model.fields.columns import Arrays, Estimate, as_arrays
 from pvrbf.model.fields.labels import Vote
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.reach import Reach
 from pvrbf.model.observed.arrays import as_columns
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
-
-Arrays = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,13 +111,14 @@ class Route:
     def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
         estimates = self._interpolate(fields, error)
-        for name, estimate in estimates.items():
+        for name, array in as_arrays(fields).items():
+            estimate, given = estimates[name], np.asanyarray(array.values)
             if self.feet and estimate.std is not None:
-                estimate.std[...] = self.feet.std(estimate.std, fields[name])
-            for check in self.checks:
-                check(name, fields[name], estimate.values)
+                estimate.std[...] = self.feet.std(estimate.std, given)
+            for check in self.checks if estimate.meaning.fitted == 1 else ():  # angles may jump
+                check(name, given, estimate.values)
             for correction in self.corrections:
-                correction.correct(name, fields[name], estimate)
+                correction.correct(name, given, estimate)
         return estimates
 
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
@@ -131,7 +130,7 @@ class Route:
         targets = self.within_reach()
         estimates = fitted(self.places(), error, self.drift)
         for group in fitted.groups:
-            used = group.parts.first.data.observed.locations
+            used = group.parts.first.places
             reached = (Reach.of_support(group.parts.first.space, used) or finite_rows)(self.places())
             if len(used) != len(self.points):
                 reached &= self._near(used, targets)
@@ -147,7 +146,7 @@ class Route:
         return near(points, targets, self.domain, self.request.max_distance)
 
     def _fit(self, fields: Arrays) -> Fields:
-        return Fields.fit(self.points, fields, self.options, LEAST_DEGREE, {})
+        return Fields.fit(self.points, fields, self.options, LEAST_DEGREE)
 
     def choose(self, labels: NDArray[Any]) -> NDArray[Any]:
         """One of the labels (n, ...) for each target. Out of reach it is NaN, if the type has that."""

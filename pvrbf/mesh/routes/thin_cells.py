@@ -92,7 +92,13 @@ class ThinCells:
 
     def correct(self, name: str, given: NDArray[Any], estimate: Estimate) -> None:
         """Take the thin cells' own values, of which the kernel's errors say nothing."""
-        own, fitted = self.product(given), estimate.values[self.rows]
+        meaning, fitted = estimate.meaning, estimate.values[self.rows]
+        if meaning.is_linear:
+            own = self.product(given)
+        else:  # cells know no spread, and these meanings no places
+            nowhere, table = np.zeros((0, 3)), np.ma.filled(given.reshape(len(given), -1) + 0.0, np.nan)
+            columns = self.product(meaning.columns(table, nowhere))
+            own = meaning.values(columns, 0 * columns, nowhere).reshape(fitted.shape)
         estimate.values[self.rows] = np.where(np.isfinite(own) & np.isfinite(fitted), own, fitted)
         for array in (estimate.power, estimate.std):
             if array is not None:

@@ -19,6 +19,8 @@ from pvrbf.runtime.arrays import Floats
 
 # The deviance that noise must gain, and the observations beyond the drift that any choice needs.
 _NOISE_COST, _FEWEST = 2.5, 5
+# The observations that a quick comparison looks at.
+_QUICK = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Choice:
 
 def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
     """Choose what the options leave open, and the smoothing that the noise implies, by likelihood."""
-    if data.noise is None and not options.depends_on_values:
+    if data.noise is None and not options.chooses:
         return Choice(data, options)
     free_kernel = options.is_auto("kernel")
     free_stretch = options.is_auto("anisotropy") or (free_kernel and options.anisotropy is None)
@@ -77,6 +79,29 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
     model = steadying(model, likelihood, finest)
     chosen = replace(fixed, kernel=model.kernel, scale=None)
     return Choice(replace(data, smoothing=data.smoothing * model.ratio), chosen, details)
+
+
+def deviance(data: Data, options: Options, least_degree: int) -> tuple[float, float, Floats]:
+    """How ill the best of a few quick models explains the values, for comparing forms of the same values.
+
+    With it come the number of observations that it counts as, and the values that it was taken from.
+    """
+    free_kernel, free_stretch = options.is_auto("kernel"), options.is_auto("anisotropy")
+    fixed = replace(options, kernel=None if free_kernel else options.kernel, noise=None, smoothing=None)
+    fixed = replace(fixed, anisotropy=None) if free_stretch else fixed
+    data = replace(data, noise=None, smoothing=np.ones(len(data)))
+    if free_kernel:  # the roughest, and two smooth ones for fields that are exact
+        listed = [f for f in families(0, "dense", replace(options, scale=None)) if not f.kernels[1:]]
+        listed = [listed[0], listed[3], listed[-1]]
+    else:
+        listed = [Family((Space.on(data, fixed, least_degree).kernel,), longest=None)]
+    survey, trial = Survey.of(data, fixed), replace(fixed, kernel=listed[0].kernels[0], scale=None)
+    likelihood = Likelihood(survey, min(survey.mapping_count, _QUICK), trial, least_degree)
+    count, sample = likelihood.weight * likelihood.freedom * likelihood.columns, likelihood.sample.values
+    if not likelihood.mean_square or _plain(likelihood, fixed, least_degree):
+        return -math.inf, count, sample
+    search = Search(likelihood, likelihood.units(likelihood.space.kernel)[1], True, None)
+    return min(candidate.cost for candidate in search.candidates(listed)), count, sample
 
 
 def _pattern(data: Data, options: Options, free_noise: bool) -> Floats:

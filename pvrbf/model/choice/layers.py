@@ -6,6 +6,8 @@ degree. So the direction is found first, as the one along which the values best 
 kept if points are then predicted clearly better from other holes than they are without it.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
@@ -85,7 +87,7 @@ def _unexplained(heights: Floats, values: Floats, width: float) -> float:
     share = position - (below := np.floor(position))
     below = (below - below.min()).astype(np.int64)
 
-    def gathered(what: Floats | float) -> Floats:
+    def gathered(what: Floats | float) -> Any:
         size = below.max() + 2
         return np.bincount(below, (1 - share) * what, size) + np.bincount(below + 1, share * what, size)
 

@@ -86,12 +86,7 @@ class Search:
                 rival = even._fit(listed[0], even._starts(listed[0], []), None, math.inf)
                 if rival.cost + _STRETCH_COST * len(self.stretches) < candidates[0].cost:
                     return even(listed, most)
-        for family in listed[1:]:
-            least = min(candidate.cost for candidate in candidates)
-            # Once smoothness has clearly begun to hurt, more of it will not help.
-            close = candidates[-1].cost < least + 2 * _OUT_OF_REACH
-            if close or family.kernels[1:] or family.handicap == candidates[-1].family.handicap:
-                candidates.append(self._fit(family, self._starts(family, candidates), None, least))
+        candidates = self.candidates(listed, candidates[0])
         # The two ways of nesting often end in one model, which must not count twice.
         worst_first = sorted(candidates, key=lambda candidate: -candidate.cost)
         distinct = {frozenset(candidate.family.kernels): candidate for candidate in worst_first}
@@ -103,6 +98,17 @@ class Search:
                 least = min(candidate.cost for candidate in candidates)
                 candidates.append(self._fit(old.family, [old.optimum.point], amounts, least))
         return _average(sorted(candidates, key=lambda candidate: candidate.cost)[:most])
+
+    def candidates(self, listed: Sequence[Family], first: Candidate | None = None) -> list[Candidate]:
+        """The families at their best, from rough to smooth."""
+        candidates = [first or self._fit(listed[0], self._starts(listed[0], []), None, math.inf)]
+        for family in listed[1:]:
+            least = min(candidate.cost for candidate in candidates)
+            # Once smoothness has clearly begun to hurt, more of it will not help.
+            close = candidates[-1].cost < least + 2 * _OUT_OF_REACH
+            if close or family.kernels[1:] or family.handicap == candidates[-1].family.handicap:
+                candidates.append(self._fit(family, self._starts(family, candidates), None, least))
+        return candidates
 
     def ratio_of(self, model: Model) -> Model:
         """The model with its ratio found anew."""

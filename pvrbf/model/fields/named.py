@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from pvrbf.geometry.domains import as_domain
 from pvrbf.geometry.functionals import Functionals
-from pvrbf.model.fields.columns import Coding, Estimate, decoded, encoded
+from pvrbf.model.fields.columns import Arrays, Coding, Estimate, as_arrays, columns_of, decoded, encoded
 from pvrbf.model.fits.interface import Fit
-from pvrbf.model.fitting import fit_data, fit_sets
-from pvrbf.model.meaning.kinds import Meaning
+from pvrbf.model.fits.report import Report
+from pvrbf.model.interpreted import Field, fit_field
+from pvrbf.model.linear import fit_data, fit_sets
+from pvrbf.model.meaning.recognition import Array
 from pvrbf.model.observed.arrays import Layout, as_points, rounding_of
 from pvrbf.model.observed.observations import Rows
 from pvrbf.model.observed.sets.cells import Cells
@@ -23,9 +26,6 @@ from pvrbf.model.parts import Parts
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 
-Arrays = Mapping[str, ArrayLike]
-Meanings = Mapping[str, Meaning]
-
 
 @dataclass(frozen=True, eq=False)
 class Group:
@@ -33,6 +33,17 @@ class Group:
 
     parts: Parts
     codings: Mapping[str, Coding]
+
+    def report(self, name: str) -> Report:
+        report = self.parts.report
+        return replace(report, options=report.options | self.codings[name].meaning.options)
+
+    def held_out(self) -> dict[str, Floats]:
+        """Each field's leave-one-out residuals (n, c)."""
+        residuals, own = self.parts.loo_residuals(), columns_of(self.codings)
+        return {
+            name: self.parts.held_out(residuals, c.meaning, own[name]) for name, c in self.codings.items()
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,17 +55,9 @@ class Fields:
     layouts: Mapping[str, Layout]
 
     @classmethod
-    def fit(
-        cls, points: ArrayLike, fields: Arrays, options: Options, least_degree: int, meanings: Meanings
-    ) -> "Fields":
+    def fit(cls, points: ArrayLike, fields: Arrays, options: Options, least_degree: int = 0) -> "Fields":
         """Fit arrays (n, ...) at points (n, d)."""
-        observed, rounding = Functionals(as_points(points)), rounding_of(points)
-
-        def model(table: Floats, labels: list[str]) -> Parts:
-            rows = Rows(observed, table, Layout(table.shape[1:], False), None, rounding)
-            return fit_data(*Data.of([rows], options), options, least_degree, labels)
-
-        return cls._grouped(*encoded(fields, meanings, observed.locations), options, model)
+        return cls._grouped(points, fields, options, least_degree, None)
 
     @classmethod
     def fit_on(
@@ -64,7 +67,6 @@ class Fields:
         fields: Arrays,
         options: Options,
         least_degree: int = 0,
-        meanings: Meanings | None = None,
         *,
         tolerance: bool | float = True,
         points: ArrayLike | None = None,
@@ -87,7 +89,11 @@ class Fields:
         given = np.zeros(len(cells.nodes) if association == "point" else cells.count, bool)
         given[slice(None) if rows is None else rows] = True
 
-        def model(table: Floats, labels: list[str]) -> Parts:
+        def solve(data: Data, options: Options, names: list[str]) -> Parts:
+            labels = names if names[1:] else names * data.values.shape[1]
+            if data.limits is not None:
+                raise ValueError("transfinite does not go with detection limits, which cells cannot blend.")
+            table = data.values
             whole, own, sites = np.full((len(given), table.shape[1]), np.nan), cells, given
             whole[slice(None) if rows is None else rows] = table
             if association != "point":
@@ -97,33 +103,55 @@ class Fields:
             values = given_on(own, whole, Layout(table.shape[1:], False), tolerance, sites)
             return fit_sets([], [values], options, least_degree, labels)
 
-        return cls._grouped(*encoded(fields, meanings or {}, places), options, model)
+        return cls._grouped(places, fields, options, least_degree, solve)
 
     @classmethod
     def _grouped(
         cls,
-        codings: Mapping[str, Coding],
-        flat: Mapping[str, Floats],
+        points: ArrayLike,
+        fields: Arrays,
         options: Options,
-        model: Callable[[Floats, list[str]], Parts],
+        least_degree: int,
+        solve: Callable[..., Parts] | None,
     ) -> "Fields":
-        """model(table, a label for each column) fits the fields that can share a solve."""
+        """solve(data, options, names of the columns) fits what is more than values at the points."""
+        observed, rounding, arrays = Functionals(as_points(points)), rounding_of(points), as_arrays(fields)
+        flat = {
+            name: Layout.flatten(array.values, len(observed), repr(name)) for name, array in arrays.items()
+        }
+
+        def data_of(table: Floats, own: Options) -> Data:
+            # Sets refuse options for each point themselves, with the reason.
+            own = replace(own, smoothing=None, noise=None, weights=None, drift=()) if solve else own
+            return Data.of([Rows(observed, table, Layout(table.shape[1:], False), None, rounding)], own)[0]
+
+        def alone(name: str) -> Group:
+            (layout, table), own = flat[name], options.of_array(name)
+            data = replace(data_of(table, own), limits=_limits(name, arrays[name], table))
+            by_sets = partial(solve, names=[name]) if solve else None
+            parts = fit_field(Field(data, layout, own, least_degree, name, arrays[name], solve=by_sets))
+            return Group(parts, {name: Coding(layout, parts.meaning)})
+
+        def together(names: list[str]) -> Group:
+            codings, tables = encoded({name: arrays[name] for name in names}, observed.locations, options)
+            data, own = data_of(np.hstack(list(tables.values())), options), options.of_array(names[0])
+            labels = [name for name in names for _ in range(codings[name].width)]
+            if solve:
+                return Group(solve(data, own, labels), codings)
+            return Group(fit_data(data, Layout((len(labels),), False), own, least_degree, labels), codings)
+
         alike: dict[object, list[str]] = {}
-        for name, table in flat.items():
+        for name, (_, table) in flat.items():
             if (present := np.isfinite(table)).any() or not len(table):
                 patterns = sorted({np.packbits(column).tobytes() for column in present.T})
-                apart = options.depends_on_values or patterns[1:]
-                alike.setdefault(name if apart else patterns[0], []).append(name)
+                apart = options.of_array(name).depends_on_values or arrays[name].censored is not None
+                alike.setdefault(name if apart or patterns[1:] else patterns[0], []).append(name)
         if not alike:
             raise ValueError(f"there is no finite value to fit in {', '.join(map(repr, flat))}.")
         for name in flat.keys() - {name for names in alike.values() for name in names}:
             warn(f"{name!r} has no finite value, and comes back as NaN.")
-        groups = []
-        for names in alike.values():
-            table = np.hstack([flat[name] for name in names])
-            labels = [name for name in names for _ in range(codings[name].width)]
-            groups.append(Group(model(table, labels), {name: codings[name] for name in names}))
-        return cls(tuple(groups), {name: coding.layout for name, coding in codings.items()})
+        groups = [alone(key) if isinstance(key, str) else together(names) for key, names in alike.items()]
+        return cls(tuple(groups), {name: layout for name, (layout, _) in flat.items()})
 
     @property
     def share_power(self) -> bool:
@@ -137,7 +165,9 @@ class Fields:
         return replace(self, groups=tuple(replace(g, parts=g.parts.mapped(change)) for g in self.groups))
 
     def planned_for(self, targets: int) -> "Fields":
-        return self.mapped(lambda fit: fit.planned_for(targets))
+        return replace(
+            self, groups=tuple(replace(g, parts=g.parts.planned_for(targets)) for g in self.groups)
+        )
 
     def powers(self, name: str, estimate: Estimate, targets: Floats, drift: Any = None) -> Floats:
         """The power function of each component (m, ...), which differs where their gaps do."""
@@ -152,11 +182,24 @@ class Fields:
         estimates: dict[str, Estimate] = {}
         for group in self.groups:
             values = group.parts.values(targets, drift)[0]
-            table = group.parts.errors(targets, drift)[0] if error else None
-            errors = () if table is None else (table[:, -1], table[:, :-1])
+            table = group.parts.errors(targets, drift)[0] if error or group.parts.meaning.needs_std else None
+            errors: Any = () if table is None else (table[:, -1] if error else None, table[:, :-1])
             estimates |= decoded(group.codings, targets, values, *errors)
         for name in self.layouts.keys() - estimates.keys():
             blank = np.full((len(values), *self.layouts[name].shape), np.nan)
             errors = (np.full(len(blank), np.nan), blank.copy()) if error else ()
             estimates[name] = Estimate(blank, *errors)
         return {name: estimates[name] for name in self.layouts}
+
+
+def _limits(name: str, array: Array, table: Floats) -> Floats | None:
+    """Detection limits as inequalities (n, c, 2)."""
+    if array.censored is None or not (sides := np.reshape(array.censored, table.shape)).any():
+        return None
+    row, column = np.argwhere(sides)[0]
+    warn(
+        f"{np.count_nonzero(sides):,} of the {np.count_nonzero(np.isfinite(table)):,} values of {name!r} are "
+        f"limits, such as {'<' if sides[row, column] < 0 else '>'}{table[row, column]:g}. "
+        "They are fitted as inequalities."
+    )
+    return np.stack([np.where(sides < 0, -np.inf, table), np.where(sides > 0, np.inf, table)], axis=-1)

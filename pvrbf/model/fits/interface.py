@@ -23,6 +23,11 @@ class Fit(ABC):
     @abstractmethod
     def space(self) -> Space: ...
 
+    @property
+    def places(self) -> Floats:
+        """Where something was observed."""
+        return self.data.observed.locations
+
     @abstractmethod
     def predict(self, query: Query) -> Floats:
         """(m, c)."""

@@ -1,5 +1,6 @@
 """What can be observed of a function at points. Sets and cells are in `sets/`."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 
@@ -23,6 +24,8 @@ class Rows:
     layout: Layout | None
     noise: Floats | None
     rounding: float = float(np.finfo(float).eps)
+    #: (n, c, 2): what the values are known to lie between, if they are only stand-ins.
+    limits: Floats | None = None
 
 
 class Observation(ABC):
@@ -73,6 +76,56 @@ class Values(Observation):
 
     def functionals(self) -> Functionals:
         return Functionals(as_points(self.points))
+
+
+@dataclass(frozen=True, eq=False)
+class Between(Observation):
+    """low[i] ≤ f(points[i]) ≤ high[i], with one number for all points or one for each, and None for no end.
+
+    The fit is the smoothest function that keeps these. With `noise`, it may miss them by about that much.
+
+    Examples
+    --------
+    >>> import pvrbf
+    >>> ends, floor = pvrbf.Values([0, 4], [0, 0]), pvrbf.Between([1, 2], [1, 4], None)
+    >>> pvrbf.recover([ends, floor], kernel="linear")([1, 2]).round(6)
+    array([2., 4.])
+    """
+
+    points: ArrayLike
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+    noise: ArrayLike | None = None
+
+    def functionals(self) -> Functionals:
+        return Functionals(as_points(self.points))
+
+    def rows(self) -> Rows:
+        count = len(functionals := self.functionals())
+        ends = []
+        for name, given, open_end in (("low", self.low, -np.inf), ("high", self.high, np.inf)):
+            end = as_numbers(open_end if given is None else given, name)
+            if end.shape[:1] not in ((), (count,)):
+                raise ValueError(
+                    f"{name} must be one number, or one for each of {count} points; not {end.shape}."
+                )
+            ends.append(np.where(np.isnan(end), open_end, end) + np.zeros(end.shape or count))
+        low, high = (end.T for end in np.broadcast_arrays(ends[0].T, ends[1].T))
+        if wrong := np.count_nonzero((low > high) | (low == np.inf) | (high == -np.inf)):
+            raise ValueError(f"low is above high at {wrong:,} of the {count:,} points of Between.")
+        limits = np.stack([low, high], axis=-1).reshape(count, math.prod(low.shape[1:]), 2)
+        layout = Layout(low.shape[1:], False) if low.shape[1:] else None
+        return Rows(
+            functionals, stand_ins(limits), layout, self._noise(count, 1), rounding_of(self.points), limits
+        )
+
+
+def stand_ins(limits: Floats) -> Floats:
+    """The middle of limits (..., 2), their only finite end, or NaN if they say nothing."""
+    finite = np.isfinite(limits)
+    return np.where(finite, limits, 0).sum(axis=-1) / np.where(
+        finite.any(axis=-1), finite.sum(axis=-1), np.nan
+    )
 
 
 @dataclass(frozen=True, eq=False)

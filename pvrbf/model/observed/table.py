@@ -33,6 +33,8 @@ class Data:
     tabulated: Floats | None = None
     #: The relative precision of the coordinates.
     rounding: float = float(np.finfo(float).eps)
+    #: (n, c, 2): the ends of inequalities, whose values are stand-ins; for the others, the value twice.
+    limits: Floats | None = None
 
     @classmethod
     def of(cls, parts: Sequence[Rows], options: Options) -> tuple["Data", Layout]:
@@ -63,6 +65,7 @@ class Data:
             None if weights is None else per_point(weights, count, "weights"),
             as_columns([entry for entry in options.drift if not callable(entry)], count, "drift"),
             max(part.rounding for part in parts),
+            _limits(parts, layout.width),
         )
         return data, layout
 
@@ -70,7 +73,7 @@ class Data:
         return len(self.observed)
 
     def _arrays(self) -> dict[str, Any]:
-        return {name: array for name in _PER_ROW if (array := getattr(self, name)) is not None}
+        return {name: array for name in (*_PER_ROW, "limits") if (array := getattr(self, name)) is not None}
 
     def __getitem__(self, rows: Ints | Bools | slice) -> "Data":
         return replace(self, observed=self.observed[rows], **{k: a[rows] for k, a in self._arrays().items()})
@@ -132,4 +135,13 @@ class Data:
             yield np.flatnonzero(present[:, columns[0]]), np.array(columns)
 
     def part(self, rows: Ints, columns: Ints) -> "Data":
-        return replace(self, values=self.values[:, columns])[slice(None) if len(rows) == len(self) else rows]
+        limits = None if self.limits is None else self.limits[:, columns]
+        narrow = replace(self, values=self.values[:, columns], limits=limits)
+        return narrow[slice(None) if len(rows) == len(self) else rows]
+
+
+def _limits(parts: Sequence[Rows], width: int) -> Floats | None:
+    if all(part.limits is None for part in parts):
+        return None
+    each = [part.values[:, :, None] if part.limits is None else part.limits for part in parts]
+    return np.concatenate([np.broadcast_to(limits, (len(limits), width, 2)) for limits in each])

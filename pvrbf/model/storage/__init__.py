@@ -18,6 +18,13 @@ from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.threads import running
 
 KINDS = (*KERNELS, *GEOMETRY, *FITS)
+#: Version 1 of the format. A model that needs no more is written in it, so that earlier releases read it.
+FIRST_KINDS = frozenset(
+    """model part data options report recovery selected_recovery expansion least_squares multilevel euclidean
+    sphere periodic anisotropy frame functionals atoms space polyharmonic multiquadric inverse_multiquadric
+    gaussian matern wendland wu abel_poisson spherical_spline legendre sum product radial_kernel
+    general_kernel power_kernel reduced_kernel regularised_kernel""".split()  # noqa: SIM905
+)
 Function = Callable[..., Any]
 Functions = Function | Sequence[Function] | Mapping[str, Function]
 
@@ -28,7 +35,8 @@ def write(model: Parts, path: str | PathLike[str]) -> None:
     content = {"model": writer.write(model)}
     if writer.functions:
         content["probes"] = writer.write(_probes(model))
-    archive.write(Path(path), {"functions": writer.functions} | content, writer.arrays)
+    version = 1 if writer.used <= FIRST_KINDS else archive.VERSION
+    archive.write(Path(path), {"functions": writer.functions} | content, writer.arrays, version)
 
 
 def read(path: str | PathLike[str], functions: Functions) -> Parts:

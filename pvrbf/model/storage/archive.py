@@ -12,15 +12,17 @@ import numpy as np
 from pvrbf import __version__
 from pvrbf.runtime.files import written_whole
 
-FORMAT, VERSION = "pvrbf model", 1
+FORMAT, VERSION = "pvrbf model", 2
 _DOCUMENT = "model.json"
 
 
-def write(path: Path, content: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+def write(
+    path: Path, content: Mapping[str, Any], arrays: Mapping[str, np.ndarray], version: int = VERSION
+) -> None:
     """Entries carry no date, so the same model gives the same bytes."""
     if path.expanduser().is_dir():
         raise ValueError(f"cannot write {path}: it is a folder. Name a file, such as {path / 'model.rbf'}.")
-    document = {"format": FORMAT, "version": VERSION, "written_by": f"pvrbf {__version__}", **content}
+    document = {"format": FORMAT, "version": version, "written_by": f"pvrbf {__version__}", **content}
     text = json.dumps(document, indent=1, allow_nan=False)
     with written_whole(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), text, zipfile.ZIP_DEFLATED)

@@ -23,6 +23,8 @@ class Kind:
     members: Mapping[str, str | Callable[[Any], Any]]
     #: The object from its members, given by keyword.
     build: Callable[..., Any]
+    #: Members that a later version added. They are left out where they are empty.
+    later: tuple[str, ...] = ()
 
     @classmethod
     def plain(cls, name: str, made: type, members: str = "", **renamed: str) -> "Kind":
@@ -39,6 +41,8 @@ class Writer:
         self.arrays: dict[str, np.ndarray] = {}
         #: What each of the user's functions is for, by name.
         self.functions: dict[str, str] = {}
+        #: The names of the kinds and the later members that were written.
+        self.used: set[str] = set()
         # The objects are held so that their ids stay theirs.
         self._seen: dict[int, tuple[object, dict[str, str]]] = {}
 
@@ -50,10 +54,12 @@ class Writer:
         if value is None or isinstance(value, bool | int | float | str):
             return value
         if kind := self._kinds.get(type(value)):
-            members = {
-                name: self.write((attrgetter(g) if isinstance(g, str) else g)(value), f"{kind.name} {name}")
-                for name, g in kind.members.items()
+            found = {
+                name: (attrgetter(g) if isinstance(g, str) else g)(value) for name, g in kind.members.items()
             }
+            found = {name: item for name, item in found.items() if name not in kind.later or item}
+            self.used |= {kind.name, *(f"{kind.name} {name}" for name in found.keys() & kind.later)}
+            members = {name: self.write(item, f"{kind.name} {name}") for name, item in found.items()}
             return {"kind": kind.name} | members
         if isinstance(value, list | tuple):
             return [self.write(item, role) for item in value]

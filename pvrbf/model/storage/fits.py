@@ -12,9 +12,11 @@ from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Space
 from pvrbf.model.fits.approximation.least_squares import LeastSquares
 from pvrbf.model.fits.approximation.multilevel import Multilevel
+from pvrbf.model.fits.inequalities import Constrained
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
 from pvrbf.model.fits.selected import Selected
+from pvrbf.model.meaning.recognition import restored
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -43,9 +45,9 @@ def _report_options(report: Report) -> dict[str, Any]:
 
 
 def _model(
-    parts: tuple[Part, ...], shape: tuple[int, ...], complex: bool, count: int, options: Options
+    parts: tuple[Part, ...], shape: tuple[int, ...], complex: bool, meaning: Any = None, **rest: Any
 ) -> Parts:
-    return Parts(parts, Layout(shape, complex), count, options)
+    return Parts(parts, Layout(shape, complex), meaning=restored(**meaning or {}), **rest)
 
 
 def _expansion(
@@ -65,9 +67,9 @@ def _recovery(
     scheme = Scheme.within(space, data)
     merged = np.zeros((len(scheme.system), data.values.shape[1]))
     np.add.at(merged, scheme.slots, coefficients * (factors / scheme.units)[:, None])
-    terms = merged, rest["drift_coefficients"], rest["tolerance"]
+    terms = merged, rest.pop("drift_coefficients"), rest.pop("tolerance")
     expansion = _expansion(space, scheme.system.observed, *terms)
-    return kind(data, rest["options"], scheme, expansion, rest["report"])
+    return kind(data=data, scheme=scheme, expansion=expansion, **rest)
 
 
 def _observations_coefficients(fit: Recovery) -> Floats:
@@ -91,8 +93,15 @@ FITS = (
     Kind(
         "model",
         Parts,
-        {"shape": "layout.shape", "complex": "layout.is_complex", **_same("count options"), "parts": "each"},
+        {
+            "shape": "layout.shape",
+            "complex": "layout.is_complex",
+            **_same("count options"),
+            "parts": "each",
+            "meaning": "meaning.options",
+        },
         _model,
+        later=("meaning",),
     ),
     Kind.plain("part", Part, "rows columns fit"),
     Kind.plain("data", Data, "observed values smoothing noise weights rounding", drift_values="tabulated"),
@@ -115,6 +124,7 @@ FITS = (
         Report,
     ),
     Kind("recovery", Recovery, _RECOVERY, partial(_recovery, Recovery)),
+    Kind("constrained_recovery", Constrained, _RECOVERY | _same("slack"), partial(_recovery, Constrained)),
     Kind("selected_recovery", Selected, _RECOVERY, partial(_recovery, Selected)),
     Kind(
         "expansion", Expansion, _same("space centres coefficients drift_coefficients tolerance"), _expansion

@@ -1,0 +1,42 @@
+"""Moments of a normal variable that is transformed, and held between two ends. All are in closed form."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from pvrbf.runtime.arrays import Floats
+
+# In standard deviations: beyond this the normal density is zero in double precision.
+_FAR = 38.0
+
+
+def _standardised(mean: Floats, std: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(over="ignore"):
+        below, above = (np.clip((end - mean) / (std + 1e-300), -_FAR, _FAR) for end in (low, high))
+    return below, above
+
+
+def power_moments(mean: Floats, std: Floats, low: Floats, high: Floats, *orders: int) -> list[Floats]:
+    """E clip(Z, low, high)ᵏ for each order k.
+
+    Between the ends, Mₖ = μ Mₖ₋₁ + (k - 1) σ² Mₖ₋₂ + σ (lowᵏ⁻¹ φ(a) - highᵏ⁻¹ φ(b)).
+    """
+    a, b = _standardised(mean, std, low, high)
+    tails, ends = (ndtr(a), ndtr(-b)), [np.where(np.isfinite(end), end, 0) for end in (low, high)]
+    densities = [std * np.exp(-(each**2) / 2) / np.sqrt(2 * np.pi) for each in (a, b)]
+    inner = [0 * mean, 1 - tails[0] - tails[1]]
+    for k in range(1, max(orders) + 1):
+        edges = ends[0] ** (k - 1) * densities[0] - ends[1] ** (k - 1) * densities[1]
+        inner.append(mean * inner[-1] + (k - 1) * std**2 * inner[-2] + edges)
+    return [inner[k + 1] + ends[0] ** k * tails[0] + ends[1] ** k * tails[1] for k in orders]
+
+
+def exponential_moments(mean: Floats, std: Floats, low: Floats, high: Floats, *orders: int) -> list[Floats]:
+    """E exp(k clip(Z, low, high)) for each order k."""
+    a, b = _standardised(mean, std, low, high)
+    ends = [np.exp(np.where(np.isfinite(end), end, -np.inf)) for end in (low, high)]
+    return [
+        np.exp(np.minimum(k * mean + (k * std) ** 2 / 2, 700)) * (ndtr(b - k * std) - ndtr(a - k * std))
+        + ends[0] ** k * ndtr(a)
+        + ends[1] ** k * ndtr(-b)
+        for k in orders
+    ]
