@@ -20,7 +20,7 @@ def checked_length(value: float | None, name: str) -> float | None:
 def zero_set(
     field: Field,
     box: Floats,
-    spacing: float,
+    spacing: float | Floats,
     seeds: Floats,
     *,
     closed: bool = False,
@@ -29,14 +29,16 @@ def zero_set(
 ) -> tuple[Floats, Ints]:
     """Contour `field` between the corners `box` (2, 3); `find_band` explains seeds, search and distance.
 
-    `closed` caps the negative region where it meets the box. The field should have a slope near 1.
+    `spacing` may differ between the axes. `closed` caps the negative region where it meets the box. The
+    field should change by about the shortest step from one node to the next.
     """
     low, high = box
     shape = np.maximum(np.ceil((high - low) / spacing - 1e-9), 1)
     step = (high - low) / shape
 
     def capped(points: Floats) -> Floats:
-        return np.maximum(field(points), np.maximum(low - points, points - high).max(axis=1))
+        outside = np.maximum(low - points, points - high) * (step.min() / step)
+        return np.maximum(field(points), outside.max(axis=1))
 
     lattice = Lattice(low - step / 2, step, shape + 1) if closed else Lattice(low, step, shape)
     solid = capped if closed else field

@@ -34,22 +34,25 @@ def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
     _, first, faces = np.unique(names, return_index=True, return_inverse=True)
     faces, owner, corner, axis = faces.reshape(-1, 3), owner[first], local[first] >> 2, local[first] & 3
 
-    origins, values = lattice.positions(band.cells[owner]), band.values[owner]
+    # From here on the cells are unit cubes, whatever their shape in space.
+    def in_cells(points: Floats) -> Floats:
+        return field(lattice.origin + points * lattice.step)
+
+    origins, values = lattice.indices(band.cells[owner]).astype(float), band.values[owner]
     hubs = np.flatnonzero(axis == _HUB)
     ends = np.column_stack([corner, (corner | 1 << axis) & 7])
-    brackets = Brackets(origins[:, None] + CORNERS[ends] * lattice.step, np.take_along_axis(values, ends, 1))
+    brackets = Brackets(origins[:, None] + CORNERS[ends], np.take_along_axis(values, ends, 1))
     if len(hubs):
         # From the middle of a cell, the zero set lies towards any corner of the other sign.
-        middles = origins[hubs] + lattice.step / 2
-        there = field(middles)
+        middles = origins[hubs] + 0.5
+        there = in_cells(middles)
         corner = np.where(there < 0, values[hubs].argmax(axis=1), values[hubs].argmin(axis=1))
-        brackets.ends[hubs] = np.stack([middles, origins[hubs] + CORNERS[corner] * lattice.step], axis=1)
+        brackets.ends[hubs] = np.stack([middles, origins[hubs] + CORNERS[corner]], axis=1)
         brackets.values[hubs] = np.column_stack([there, values[hubs, corner]])
 
-    size = float(lattice.step.min())
-    used, kept = compact(collapse_short_edges(brackets.roots(), faces, 0.3 * size))
-    vertices = solve(field, Brackets(brackets.ends[used], brackets.values[used]), 0.01 * size)
-    return vertices, flip_flat_triangles(vertices, kept)
+    used, kept = compact(collapse_short_edges(brackets.roots(), faces, 0.3))
+    vertices = solve(in_cells, Brackets(brackets.ends[used], brackets.values[used]), 0.01)
+    return lattice.origin + vertices * lattice.step, flip_flat_triangles(vertices, kept)
 
 
 def _case_codes(values: Floats) -> Ints:

@@ -20,6 +20,7 @@ from pvrbf.surface.roots import Brackets, solve
 from pvrbf.surface.triangles import as_polydata, clipped, cut
 
 _SIGNS = {"below": 1.0, "above": -1.0}
+_FEWEST_CELLS = 48
 
 
 def level_set(
@@ -27,7 +28,7 @@ def level_set(
     levels: ArrayLike = 0.0,
     *,
     region: ArrayLike | None = None,
-    spacing: float | None = None,
+    spacing: ArrayLike | None = None,
     closed: bool = False,
     inside: Literal["below", "above"] = "below",
     max_distance: float | None = None,
@@ -44,8 +45,9 @@ def level_set(
     levels : float or sequence of float
     region : (xmin, xmax, ymin, ymax[, zmin, zmax]), optional
         By default the bounds of the model's points, widened by 5 % on each side.
-    spacing : float, optional
-        About the length of the edges. By default the region holds about a million cells of this size.
+    spacing : float or (dx, dy[, dz]), optional
+        About the length of the edges, or the size of the cells along each axis. By default the region holds
+        about a million cells. They are cubes, but flatter where that leaves fewer than 48 along an axis.
     closed : bool
         Cap the surfaces where they leave the region, so that they bound solids.
     inside : {"below", "above"}
@@ -79,9 +81,7 @@ def level_set(
     if isinstance(parts_of(model).frame.domain, Sphere):
         box[:, 1] = box[:, 1].clip(-90, 90)
     sides = box[1] - box[0]
-    spacing = checked_length(spacing, "spacing") or max(
-        (sides.prod() / 1e6) ** (1 / len(sides)), sides.max() / 2000
-    )
+    steps = _default_steps(sides) if spacing is None else _checked_steps(spacing, len(sides))
     distance = _distance(sites, checked_length(max_distance, "max_distance"))
 
     if len(sides) == 2:
@@ -89,16 +89,16 @@ def level_set(
             raise ValueError(
                 "closed=True makes solids, and so needs a model of points with three coordinates."
             )
-        mesh = _lines(model, values, box, spacing, distance)
+        mesh = _lines(model, values, box, steps, distance)
     else:
         meshes = [
-            _surface(model, value, _SIGNS[inside], sites, box, spacing, closed, distance) for value in values
+            _surface(model, value, _SIGNS[inside], sites, box, steps, closed, distance) for value in values
         ]
         found = [part for part in meshes if part.n_cells] or [pv.PolyData()]
         mesh = found[0].append_polydata(*found[1:]) if found[1:] else found[0]
     crossed = mesh.point_data["level"] if mesh.n_points else ()
     if missed := [f"{value:g}" for value in np.setdiff1d(values, crossed)]:
-        warn(f"the model does not cross {', '.join(missed)} in the region, at a spacing of {spacing:.3g}.")
+        warn(f"the model does not cross {', '.join(missed)} in the region, at a spacing of {_spelt(steps)}.")
     if error and mesh.n_points:
         attach_error(mesh, model, len(sides))
     return mesh
@@ -147,6 +147,28 @@ def _box(sites: Floats, region: ArrayLike | None) -> Floats:
     return ends.reshape(-1, 2).T.copy()
 
 
+def _default_steps(sides: Floats) -> Floats:
+    """Thin axes take their fewest cells first, and the others share what is left of a million."""
+    steps, cells = sides / _FEWEST_CELLS, 1e6
+    for rank, axis in enumerate(order := np.argsort(sides)):
+        cube = max((sides[order[rank:]].prod() / cells) ** (1 / (len(sides) - rank)), sides.max() / 2000)
+        steps[axis] = min(steps[axis], cube)
+        cells /= sides[axis] / steps[axis]
+    return steps
+
+
+def _checked_steps(spacing: ArrayLike, dimension: int) -> Floats:
+    steps = np.ravel(np.array(spacing, object))
+    if len(steps) not in (1, dimension) or None in steps:
+        raise ValueError(f"spacing must be one length, or {dimension}, one for each axis; got {spacing!r}.")
+    return np.resize(np.array([checked_length(step, "each spacing") for step in steps]), dimension)
+
+
+def _spelt(steps: Floats) -> str:
+    lengths = [f"{step:.3g}" for step in steps]
+    return " by ".join(lengths) if len(set(lengths)) > 1 else lengths[0]
+
+
 def _distance(sites: Floats, limit: float | None) -> Field | None:
     """By how much points are farther from the sites than `limit`."""
     if limit is None:
@@ -161,13 +183,13 @@ def _surface(
     sign: float,
     sites: Floats,
     box: Floats,
-    spacing: float,
+    steps: Floats,
     closed: bool,
     distance: Field | None,
 ) -> pv.PolyData:
     probes = sites[:: len(sites) // 20_000 + 1]
     offsets = model(probes).ravel() - level
-    slope = (np.ptp(offsets) or 1.0) / np.linalg.norm(box[1] - box[0])
+    slope = (np.ptp(offsets) or 1.0) / np.linalg.norm((box[1] - box[0]) / steps) / steps.min()
 
     def offset(points: Floats) -> Floats:
         return sign * (model(points).ravel() - level) / slope
@@ -175,8 +197,8 @@ def _surface(
     def field(points: Floats) -> Floats:
         return np.maximum(offset(points), distance(points)) if closed and distance else offset(points)
 
-    seeds = _crossings(offset, probes, sign * offsets / slope, spacing)
-    vertices, faces = zero_set(field, box, spacing, seeds, closed=closed, search=True, distance=distance)
+    seeds = _crossings(offset, probes, sign * offsets / slope, steps.min())
+    vertices, faces = zero_set(field, box, steps, seeds, closed=closed, search=True, distance=distance)
     if distance and not closed and len(faces):
         vertices, faces = cut(vertices, faces, distance(vertices))
     mesh = as_polydata(vertices, faces)
@@ -196,11 +218,11 @@ def _crossings(field: Field, points: Floats, values: Floats, spacing: float) -> 
 
 
 def _lines(
-    model: Interpolant, levels: Floats, box: Floats, spacing: float, distance: Field | None
+    model: Interpolant, levels: Floats, box: Floats, steps: Floats, distance: Field | None
 ) -> pv.PolyData:
-    shape = np.ceil((box[1] - box[0]) / spacing) + 1
+    shape = np.ceil((box[1] - box[0]) / steps) + 1
     check_memory(
-        100 * shape.prod(), f"A contour map with a spacing of {spacing:.3g}", "Pass a larger spacing."
+        100 * shape.prod(), f"A contour map with a spacing of {_spelt(steps)}", "Pass a larger spacing."
     )
     x, y = np.meshgrid(*map(np.linspace, *box, shape.astype(int)), indexing="ij")
     grid = pv.StructuredGrid(x, y, np.zeros_like(x))

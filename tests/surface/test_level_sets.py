@@ -32,6 +32,25 @@ def test_closed_caps_the_solid_at_the_region(bowl, inside):
     assert mesh.volume == pytest.approx(ball if inside == "below" else 8 - ball, rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("depth", "spacing"), [(2e-3, None), (20, None), (2000, None), (20, (100, 200, 0.5))]
+)
+def test_cells_follow_the_shape_of_the_region(depth, spacing):
+    points = np.random.default_rng(0).uniform([0, 0, -depth], [5000, 5000, 0], (100, 3))
+    model = pvrbf.fit(points, (20 * points[:, 2] / depth + 10) ** 2, degree=2)
+    mesh = pvrbf.level_set(model, 9, region=(0, 5000, 0, 5000, -depth, 0), closed=True, spacing=spacing)
+    assert topology(mesh) == (1, 0)
+    assert mesh.volume == pytest.approx(5000**2 * 0.3 * depth, rel=0.01)
+
+
+def test_contour_lines_take_a_step_for_each_axis(rng):
+    points = rng.uniform(-1, 1, (40, 2)) * [1000, 1]
+    model = pvrbf.fit(points, ((points / [1000, 1]) ** 2).sum(axis=1), degree=2)
+    ring = pvrbf.level_set(model, 0.49, spacing=[20, 0.02]).points / [1000, 1, 1]
+    np.testing.assert_allclose(np.linalg.norm(ring, axis=1), 0.7, atol=2e-4)
+    assert 250 < len(ring) < 310
+
+
 def test_a_body_smaller_than_the_first_search_is_found_from_its_data():
     points = np.vstack([np.random.default_rng(0).uniform(-1, 1, (60, 3)), [[0.1, 0.2, 0.3]]])
     model = pvrbf.fit(points, np.r_[np.zeros(60), 1], kernel="linear")
@@ -83,6 +102,9 @@ def test_a_level_that_is_never_reached_gives_an_empty_mesh_and_a_warning(bowl):
         ({"region": (1, 0, 0, 1, 0, 1)}, "minimum below"),
         ({"inside": "abov"}, "Did you mean 'above'"),
         ({"levels": 0.5, "spacing": 1e-8}, "GB of memory"),
+        ({"spacing": (0.1, 0.1)}, "one length, or 3"),
+        ({"spacing": (0.1, 0.1, -1)}, "positive length"),
+        ({"spacing": "fine"}, "positive length"),
         ({"max_distance": 0}, "positive length"),
     ],
 )
