@@ -1,12 +1,14 @@
 """Which parts of a surface the scan saw."""
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans, worker_count
 from pvrbf.surface.clouds import Cloud
-from pvrbf.surface.triangles import adjacency, compact, cut, parts
+from pvrbf.surface.patches import dot, regions, unit
+from pvrbf.surface.triangles import adjacency, compact, cut, parts, vector_areas
 
 # Among a million random points, the widest gap has a radius of about 2.2 spacings.
 _HOLE = 2.75
@@ -16,7 +18,8 @@ class Coverage:
     """Distances from a cleaned scan, measured against its local spacing."""
 
     def __init__(self, cloud: Cloud) -> None:
-        self._points, self._spacing = cloud.points, cloud.spacing
+        self._points, self._normals, self._spacing = cloud.points, cloud.normals, cloud.spacing
+        self._neighbours = cloud.neighbours
         self._tree = KDTree(cloud.points, balanced_tree=False, compact_nodes=False)
 
     def beyond(self, points: Floats) -> Floats:
@@ -24,11 +27,24 @@ class Coverage:
         distances, nearest = self._tree.query(points, workers=worker_count())
         return distances - _HOLE * self._spacing[nearest]
 
+    def is_mostly_seen(self, vertices: Floats, faces: Ints) -> bool:
+        """Whether the scan covers four fifths of a closed mesh, and more where that joins separate pieces.
+
+        The share that may be missing shrinks with that of the largest piece: two sheets are not a slab.
+        """
+        if not len(faces):
+            return True
+        vectors = vector_areas(vertices, faces)
+        areas, part = np.linalg.norm(vectors, axis=1), parts(faces, len(vertices))
+        unseen = (self.beyond(vertices) > 0) | (self._margins(vertices, unit(vectors))[1] > 0)
+        piece = regions(self._neighbours, dot(self._normals[:, None], self._normals[self._neighbours]) > -0.5)
+        shared = sparse.csr_array((areas, (part, piece[self._tree.query(vertices)[1]])))
+        return bool(areas @ unseen <= 0.2 * shared.max(axis=1).sum())
+
     def trimmed(self, vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
         """Cut the mesh along the scan's outline and around its holes, but not around chance gaps."""
-        margin = np.concatenate(
-            parallel(lambda span: self._margin(vertices[span]), spans(len(vertices), 8192))
-        )
+        margin, averted = self._margins(vertices, unit(vector_areas(vertices, faces)))
+        margin = np.maximum(margin, averted)
         links = adjacency(faces, len(vertices))
         for _ in range(3):
             margin = (margin + links @ margin / links.sum(axis=1)) / 2
@@ -36,18 +52,27 @@ class Coverage:
         outside = (margin > 0) | (beyond > 0)
         region = parts(faces[outside[faces].all(axis=1)], len(vertices))
         on_border = links.sum(axis=1) != 2 * np.diff(links.indptr)
-        hole = outside & np.isin(region, region[outside & (on_border | (beyond > 0))])
+        hole = outside & np.isin(region, region[outside & (on_border | (beyond > 0) | (averted > 0.15))])
         # Cuts stay clear of the vertices, where they would leave slivers and pinches.
         return cut(vertices, faces, np.clip(abs(margin), 0.03, 0.15) * np.where(hole, 1, -1))
 
-    def _margin(self, points: Floats) -> Floats:
-        """Positive off the scan, where its nearest points all lie to one side and none is close.
+    def _margins(self, points: Floats, normals: Floats) -> Floats:
+        """Two measures (2, m) that are positive off the scan.
 
-        On the straight edge of a scan, their centroid is 0.42 of their radius away.
+        The first is so where the nearest points all lie to one side, and none is close: on the straight
+        edge of a scan, their centroid is 0.42 of their radius away. The second is so where they all face
+        another way, as on the sheet that a function must have between two that face the same way.
         """
-        distances, nearest = self._tree.query(points, min(20, len(self._points)))
-        aside = np.linalg.norm(self._points[nearest].mean(axis=1) - points, axis=1) / distances[:, -1]
-        return np.minimum(aside - 0.42, 0.3 * (distances[:, 0] / self._spacing[nearest[:, 0]] - 0.3))
+
+        def measure(span: slice) -> Floats:
+            distances, nearest = self._tree.query(points[span], min(20, len(self._points)))
+            aside = np.linalg.norm(self._points[nearest].mean(axis=1) - points[span], axis=1)
+            clear = 0.3 * (distances[:, 0] / self._spacing[nearest[:, 0]] - 0.3)
+            theirs = self._normals[nearest]
+            alike = np.where(theirs.any(axis=2), dot(theirs, normals[span, None]), 1).max(axis=1)
+            return np.minimum([aside / distances[:, -1] - 0.42, 0.3 - alike], clear)
+
+        return np.hstack(parallel(measure, spans(len(points), 8192)))
 
 
 def without_bubbles(vertices: Floats, faces: Ints, points: Floats) -> tuple[Floats, Ints]:

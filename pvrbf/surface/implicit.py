@@ -8,12 +8,13 @@ import numpy as np
 from pvrbf.model.fitting import fit
 from pvrbf.model.interpolant import Interpolant
 from pvrbf.model.options import Options
-from pvrbf.runtime.arrays import Ints
+from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import running
 from pvrbf.surface.clouds import Cloud, clean
 from pvrbf.surface.constraints import constraints
 from pvrbf.surface.contour import checked_length
 from pvrbf.surface.patches import one_per_cell
+from pvrbf.surface.pose import Pose
 from pvrbf.surface.scans import NormalsOption, Scan, open_scan
 
 # Up to this many points are all fitted, and with the cubic kernel. The linear one is several times faster,
@@ -29,6 +30,10 @@ class Fitted:
     cloud: Cloud
     sites: Ints
     model: Interpolant
+
+    def field(self, points: Floats) -> Floats:
+        """The model at points in the scan's own coordinates."""
+        return self.model(self.scan.pose.given(points))
 
 
 def implicit_function(
@@ -73,27 +78,27 @@ def fit_scan(
     tolerance = checked_length(tolerance, "tolerance")
     options, noise = _without_noise(options)
     scan = open_scan(source, normals)
-    cloud = clean(scan.points, scan.normals, noise)
+    cloud = clean(scan.points, scan.normals, noise, scan.pose.axes)
     # The normals of a closed surface sum to zero.
     opening = np.linalg.norm(np.average(cloud.normals, axis=0, weights=cloud.spacing**2))
     enclosed = bool(opening < 0.1 if closed is None else closed)
     if tolerance is None and len(cloud.points) <= _FEW:
         sites: Ints = np.arange(len(cloud.points))
-        return Fitted(scan, cloud, sites, _fit(cloud, sites, enclosed, options))
+        return Fitted(scan, cloud, sites, _fit(scan.pose, cloud, sites, enclosed, options))
 
     spacing = float(np.median(cloud.spacing))
     # Beyond 100,000 points the tolerance hardly shrinks further, so that the size of the fit levels off.
     tolerance = tolerance or 0.025 * spacing * max(1.0, len(cloud.points) / 1e5) ** 0.45
     sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
-    model = _fit(cloud, sites, enclosed, options)
+    model = _fit(scan.pose, cloud, sites, enclosed, options)
     for _ in range(4):
         others = np.setdiff1d(np.arange(len(cloud.points)), sites, assume_unique=True)
-        excess = abs(model(cloud.points[others])) / allowed[others]
+        excess = abs(model(scan.pose.given(cloud.points[others]))) / allowed[others]
         missed = others[np.argsort(-excess)[: np.count_nonzero(excess > 1)]]
         if len(missed) <= 0.02 * len(cloud.points):
             break
         sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * spacing)])
-        model = _fit(cloud, sites, enclosed, options)
+        model = _fit(scan.pose, cloud, sites, enclosed, options)
     return Fitted(scan, cloud, sites, model)
 
 
@@ -122,7 +127,7 @@ def _first_sites(cloud: Cloud, tolerance: float) -> Ints:
     return cloud.spread(np.arange(len(gaps)), gaps)
 
 
-def _fit(cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> Interpolant:
+def _fit(pose: Pose, cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> Interpolant:
     wanted = constraints(cloud, sites, enclosed=enclosed)
     spacing = float(np.quantile(cloud.spacing, 0.25))
     # These two covariances are equally rough at the scale of the spacing.
@@ -136,4 +141,5 @@ def _fit(cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> 
         weights = {"noise": np.sqrt(wanted.variances)}
     else:
         weights = {"smoothing": wanted.variances / amplitude}
-    return fit(wanted.points, wanted.values, **chosen | ({} if "smoothing" in options else weights) | options)
+    chosen |= {} if "smoothing" in options else weights
+    return fit(pose.given(wanted.points), wanted.values, **chosen | options)

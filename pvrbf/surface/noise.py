@@ -1,6 +1,6 @@
 """Telling a scan's noise from its shape, and taking it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,25 +18,41 @@ class Texture:
     """A scan seen as a random surface with generalised covariance `roughness` · r³, plus white noise.
 
     `spacing` is the typical distance between points. `breadth` is near 1 where they spread evenly over
-    the surface, and near 0 where they follow lines.
+    the surface, and near 0 where they follow lines. `scatter` is what large patches alone take for noise.
     """
 
     noise: float
     roughness: float
     spacing: float
     breadth: float
+    scatter: float
 
 
 def measure_texture(points: Floats, noise: float | None = None) -> Texture:
+    """The texture of a scan, whose `noise` may be known.
+
+    Noise is everywhere and at every scale: three in four patches of half the size still show 0.7 of it.
+    Shape that large patches cannot follow, as where they reach around a toe, vanishes from many small ones.
+    """
+    tree = KDTree(points, balanced_tree=False)
+    most = np.inf if noise is not None else 1.6 * _on_patches(tree, _PATCH_SIZE // 2, None, 0.25).noise
+    texture = _on_patches(tree, _PATCH_SIZE, noise, 0.5)
+    if texture.noise <= most:
+        return texture
+    return replace(_on_patches(tree, _PATCH_SIZE, most, 0.5), scatter=texture.scatter)
+
+
+def _on_patches(tree: KDTree, size: int, noise: float | None, quantile: float) -> Texture:
     """Estimate noise and roughness by restricted maximum likelihood, on patches taken as height fields.
 
     Shape and noise differ in their spectra: in the eigenvectors of r³, with eigenvalues e, a patch's
     heights are independent, with variances roughness · e + noise². Each patch has its own roughness, and
     only the plainest patches have a say in the noise, which keeps edges and thin parts out of it.
+    The noise is a `quantile` of theirs.
     """
-    size = min(_PATCH_SIZE, len(points))
+    points, size = tree.data, min(size, tree.n)
     centres = points[np.random.default_rng(0).permutation(len(points))[:_PATCHES]]
-    distances, members = KDTree(points, balanced_tree=False).query(centres, size)
+    distances, members = tree.query(centres, size)
     radius = distances[:, -1]
     offsets = (points[members] - centres[:, None]) / radius[:, None, None]
     spreads = principal_frames(offsets[:, : size // 2])[0]
@@ -56,13 +72,14 @@ def measure_texture(points: Floats, noise: float | None = None) -> Texture:
         best = np.argmin(np.log(amplitudes) + np.log(shapes).mean(axis=2), axis=0)
         scatter = energy.mean(axis=1)
         plain = scatter <= 3 * np.quantile(scatter, 0.08)
-        noise = float(np.sqrt(np.median((amplitudes * ratios)[best, np.arange(len(best))][plain])))
+        nuggets = (amplitudes * ratios)[best, np.arange(len(best))]
+        noise = float(np.sqrt(np.quantile(nuggets[plain], quantile)))
     candidates = np.logspace(-5, 0, 26) / typical
     variances = candidates[:, None, None] * spectrum + noise**2
     costs = (energy / variances + np.log(variances)).sum(axis=2)
     # Patches that no height field explains would otherwise decide the sum alone.
     roughness = candidates[np.minimum(costs - costs.min(axis=0), 12).sum(axis=1).argmin()]
-    return Texture(noise, float(roughness), typical * float(np.sqrt(np.pi / size)), breadth)
+    return Texture(noise, float(roughness), typical * float(np.sqrt(np.pi / size)), breadth, noise)
 
 
 def chord_rise(points: Floats, normals: Floats, partners: Ints) -> float:

@@ -1,13 +1,12 @@
-"""Giving a scan's normals one sense, and making that sense outward."""
+"""Votes between neighbours on the sense of a scan's normals, and the signs that satisfy them."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
-from pvrbf.surface.patches import Patches, dot, unit
+from pvrbf.surface.patches import dot
 
 
 def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
@@ -100,56 +99,3 @@ def _merge(first: Ints, second: Ints, opposed: Bools, size: int) -> tuple[Ints, 
     cover = sparse.coo_array((np.ones(len(starts), bool), (starts, ends)), (2 * size, 2 * size))
     kept, turned = connected_components(cover, directed=False)[1].reshape(2, size)
     return np.unique(np.minimum(kept, turned), return_inverse=True)[1], np.where(kept < turned, 1.0, -1.0)
-
-
-def enclosure(points: Floats, normals: Floats, areas: Floats) -> tuple[float, Floats]:
-    """The flux of the position through a surface, as a share of the most it could be, and the mean normal.
-
-    By the divergence theorem the flux is three times the volume, and positive if the normals point out.
-    """
-    offsets = points - np.average(points, axis=0, weights=areas)
-    flux = areas @ dot(offsets, normals) / max(areas @ np.linalg.norm(offsets, axis=1), np.finfo(float).tiny)
-    return float(flux), np.average(normals, axis=0, weights=areas)
-
-
-def oriented(
-    points: Floats, axes: Floats, votes: Floats, patches: Patches, known: Bools, led: Bools
-) -> Floats:
-    """Turn `axes` into outward normals. The `known` ones stay; the `led` ones agree among themselves."""
-    signs, groups = consistent_signs(votes, patches.neighbours, known | led)
-    normals, areas = axes * signs[:, None], patches.spacing**2
-    order = np.argsort(groups, kind="stable")
-    shells = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
-    solids: list[Ints] = []
-    for shell in sorted(shells, key=lambda shell: -np.ptp(points[shell], axis=0).sum()):
-        flux, mean = enclosure(points[shell], normals[shell], areas[shell])
-        opening = np.linalg.norm(mean)
-        if not known[shell].any():
-            # A sheet that hardly bulges has no inside: it is taken to face up, like terrain.
-            facing = mean[abs(mean).argmax()] if abs(flux) < 0.7 * opening else flux
-            probes = points[shell[:: len(shell) // 8 + 1]]
-            depth = sum(
-                _winding(probes, points[outer], normals[outer] * areas[outer, None]) for outer in solids
-            )
-            if (facing < 0) != (np.min(depth) > 0.75):
-                normals[shell] *= -1
-        if opening < 0.3 and len(shell) > len(points) / 50:
-            solids.append(shell)
-    return normals
-
-
-def is_terrain(points: Floats, axes: Floats, level: Bools, noise: float) -> bool:
-    """Whether `level` points are plentiful, and most have no other layer above or below them."""
-    if level.sum() < max(0.15 * len(points), 10):
-        return False
-    probes = np.flatnonzero(level)[:: level.sum() // 2000 + 1]
-    across, beside = KDTree(points[:, :2], balanced_tree=False).query(points[probes, :2], 8)
-    rises = abs(dot(points[beside] - points[probes, None], axes[probes, None])).max(axis=1)
-    return bool(np.mean(rises > 0.3 * across[:, -1] + 4 * noise) < 0.55)
-
-
-def _winding(probes: Floats, points: Floats, vector_areas: Floats) -> Floats:
-    """How often a surface wraps around each probe: 1 inside a solid, where a shell bounds a cavity."""
-    step = len(points) // 5000 + 1
-    rays = points[::step] - probes[:, None]
-    return step * (dot(unit(rays), vector_areas[::step]) / dot(rays, rays)).sum(axis=1) / (4 * np.pi)

@@ -28,6 +28,8 @@ def _strays(points: Floats, patches: Patches, noise: float) -> Bools:
     their_gap = np.median(gap[around], axis=1)
     spike = (gap > 0.4 * their_radius) & (gap > 12 * their_gap) & (gap > 4 * patches.misfit)
     lift = abs(dot(points[:, None] - points[around[:, :7]], patches.axes[around[:, :7]]))
+    # Between two sheets a point is far from its own quadric, but lies in the plane of some neighbour.
+    spike &= lift.min(axis=1) > 0.1 * their_radius
     lift = np.quantile(lift, 0.25, axis=1)
     aloof = (lift > their_radius + 3 * noise) & (radius > 1.4 * their_radius)
     shapeless = np.median(patches.misfit[around] / radius[around], axis=1) > 0.12

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
 
 NEIGHBOURS = 14
@@ -95,6 +97,17 @@ def fit_patches(points: Floats, count: int = NEIGHBOURS, at: Ints | None = None)
 
     parts = parallel(fit, spans(len(centres), 60_000 // count))
     return Patches(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def links(neighbours: Ints, chosen: Bools) -> sparse.csr_array:
+    """The graph of the `chosen` (n, k) among the `neighbours` (n, k)."""
+    starts = np.r_[0, np.cumsum(chosen.sum(axis=1))]
+    return sparse.csr_array((np.ones(starts[-1]), neighbours[chosen], starts), (len(chosen),) * 2)
+
+
+def regions(neighbours: Ints, chosen: Bools) -> Ints:
+    """The number of each point's connected part of that graph."""
+    return connected_components(links(neighbours, chosen), directed=False)[1]
 
 
 def one_per_cell(points: Floats, size: float | Floats, kind: int | Ints = 0) -> Ints:

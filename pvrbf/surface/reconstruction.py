@@ -13,7 +13,7 @@ from pvrbf.surface.coverage import Coverage, without_bubbles
 from pvrbf.surface.implicit import Fitted, fit_scan
 from pvrbf.surface.level_sets import attach_error
 from pvrbf.surface.scans import NormalsOption, carry_arrays
-from pvrbf.surface.triangles import as_polydata, vector_areas
+from pvrbf.surface.triangles import as_polydata
 
 
 def reconstruct_surface(
@@ -70,7 +70,8 @@ def reconstruct_surface(
         fitted = fit_scan(scan, normals, closed, tolerance, model_options)
         cloud = fitted.cloud
         spacing = spacing or _resolved(cloud)
-        mesh = as_polydata(*_triangles(fitted, spacing, closed))
+        vertices, faces = _triangles(fitted, spacing, closed)
+        mesh = as_polydata(fitted.scan.pose.given(vertices), faces)
         if not mesh.n_cells or spacing > np.ptp(cloud.points, axis=0).max():
             raise ValueError(
                 f"no surface shows at a spacing of {spacing:.3g}. The scan's points are about "
@@ -104,12 +105,10 @@ def _triangles(fitted: Fitted, spacing: float, closed: bool | None) -> tuple[Flo
     box, coverage = np.array([low - margin, high + 1.0137 * margin]), Coverage(cloud)
     if closed is None:
         rough = max(2 * _resolved(cloud), np.sqrt(np.sum(cloud.spacing**2) / 4000))
-        vertices, faces = zero_set(fitted.model, box, rough, seeds, closed=True)
-        vertices, faces = without_bubbles(vertices, faces, seeds)
-        areas = np.linalg.norm(vector_areas(vertices, faces), axis=1)
-        closed = areas @ (coverage.beyond(vertices) > 0) <= 0.2 * areas.sum()
+        vertices, faces = zero_set(fitted.field, box, rough, seeds, closed=True)
+        closed = coverage.is_mostly_seen(*without_bubbles(vertices, faces, seeds))
     vertices, faces = zero_set(
-        fitted.model, box, spacing, seeds, closed=closed, distance=None if closed else coverage.beyond
+        fitted.field, box, spacing, seeds, closed=closed, distance=None if closed else coverage.beyond
     )
     if len(faces) and not closed:
         vertices, faces = coverage.trimmed(vertices, faces)

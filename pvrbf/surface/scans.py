@@ -17,6 +17,7 @@ from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import worker_count
 from pvrbf.surface.patches import one_per_cell, unit
+from pvrbf.surface.pose import Pose, spatial_order
 from pvrbf.surface.triangles import vector_areas
 
 NormalsOption = str | bool | ArrayLike | None
@@ -27,10 +28,14 @@ _NORMALS = re.compile(r"(point|vertex|surface|v)?(n|norms?|normals?)")
 
 @dataclass(frozen=True)
 class Scan:
-    """Distinct finite points, their unit normals (zero where there is none), and their rows in `source`."""
+    """Distinct finite points, their unit normals (zero where there is none), and their rows in `source`.
+
+    Points and normals are in the scan's own coordinates, which `pose` relates to the given ones.
+    """
 
     points: Floats
     normals: Floats
+    pose: Pose
     rows: Ints
     source: Samples
     dataset: pv.DataSet
@@ -74,7 +79,9 @@ def open_scan(scan: Any, normals: NormalsOption) -> Scan:
             f"the scan's {source.xyz.dtype} coordinates are rounded to {rounding:.2g}, which is coarse for "
             "their spacing. Read them as float64, or subtract an origin before they are rounded."
         )
-    return Scan(points, directions[rows], rows, source, dataset, names)
+    pose = Pose.of(points)
+    order = spatial_order(points := pose.own(points))
+    return Scan(points[order], directions[rows[order]] @ pose.axes, pose, rows[order], source, dataset, names)
 
 
 def _normal_arrays(source: Samples, dataset: pv.DataSet) -> tuple[str, ...]:
@@ -133,7 +140,7 @@ def carry_arrays(scan: Scan, inliers: Ints, mesh: pv.PolyData) -> None:
     arrays = {name: source.column(name).values for name in source.columns if name not in skipped}
     _carry(
         {name: values[scan.rows[inliers]] for name, values in arrays.items()},
-        scan.points[inliers],
+        scan.pose.given(scan.points[inliers]),
         mesh,
         "point",
     )

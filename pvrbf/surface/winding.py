@@ -13,9 +13,12 @@ from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.surface.patches import unit
 
+# Solving takes 56 sums, and in scans of more points few limbs are thinner than a neighbourhood.
+_MOST_SOLVED = 50_000
 
-def winding_normals(points: Floats, spacing: Floats, noise: float) -> Floats:
-    """Outward unit normals, roughly."""
+
+def winding_normals(points: Floats, guess: Floats, spacing: Floats, noise: float) -> Floats:
+    """Outward unit normals, roughly; zero if there are too many points to improve on a poor `guess`."""
     scale = np.median(spacing)
     points = (points - points[0]) / scale
     order, nodes, centres, squares = _tree(points)
@@ -29,6 +32,13 @@ def winding_normals(points: Floats, spacing: Floats, noise: float) -> Floats:
         )
 
     dipoles, none = np.zeros_like(points), np.zeros(len(points))
+    # A guess that already winds once around the inside needs only its own field.
+    given = field(guess[order] * spacing[:, None] ** 2, none, np.maximum(spacing, 2 * noise / scale))
+    sense = np.copysign(1, given[:, 3].sum())
+    if np.mean(abs(sense * given[:, 3] - 0.5) > 0.35) < 1e-3:
+        return sense * unit(given[:, :3])[np.argsort(order)]
+    if len(points) > _MOST_SOLVED:
+        return dipoles
     for width in np.linspace(1.5, 0.4, 14):
         widths = np.maximum(width * spacing, 2 * noise / scale)
         descent = field(0 * dipoles, 0.5 - field(dipoles, none, widths)[:, 3], widths)[:, :3]

@@ -40,6 +40,21 @@ def terrain(count, seed=0):
     return np.column_stack([xy, hills(xy)])
 
 
+def floor(count, seed=1):
+    xy = np.random.default_rng(seed).uniform(-3, 3, (count, 2))
+    return np.c_[xy, np.zeros(count)], np.tile([0.0, 0.0, 1.0], (count, 1))
+
+
+def pipe(count, radius=0.4, seed=0):
+    along, around = np.random.default_rng(seed).uniform([-2, 0], [2, 2 * np.pi], (count, 2)).T
+    normals = np.c_[np.zeros(count), np.cos(around), np.sin(around)]
+    return radius * normals + np.outer(along, [1, 0, 0]), normals
+
+
+def joined(*scans):
+    return tuple(np.vstack(arrays) for arrays in zip(*scans, strict=True))
+
+
 def radii(mesh):
     return np.linalg.norm(mesh.points, axis=1)
 

@@ -5,13 +5,15 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from pvrbf import DataWarning
+from pvrbf.runtime.threads import running
 from pvrbf.surface.clouds import clean
 from pvrbf.surface.constraints import constraints
 from tests.surface.shapes import lozenge, sphere, terrain, torus, torus_distance
 
 
 def bare(points):
-    return clean(points, np.zeros_like(points), None)
+    with running():
+        return clean(points, np.zeros_like(points), None)
 
 
 def cosines(cloud, normals):
@@ -97,6 +99,12 @@ def test_the_noise_is_measured_even_where_neighbours_drown_in_it(rng, count, noi
 def test_shape_is_not_taken_for_noise():
     cloud = bare(lozenge(1500, 0.3)[0])
     assert cloud.scan_noise < 0.005 * np.median(cloud.spacing)
+
+
+@pytest.mark.parametrize("tube", [0.08, 0.12, 0.2])
+def test_limbs_that_a_patch_reaches_around_are_not_taken_for_noise(tube):
+    cloud = bare(torus(400, tube)[0])
+    assert cloud.scan_noise < 0.05 * np.median(cloud.spacing)
 
 
 def test_measured_normals_take_most_of_the_noise_out(rng):

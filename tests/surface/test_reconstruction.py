@@ -48,7 +48,8 @@ def test_measured_normals_recover_what_the_points_alone_cannot(rng):
     probes = rng.uniform(-0.8, 0.8, (500, 2))
     probes = np.c_[probes, hills(3 * probes) / 3]
     errors = [abs(pvrbf.implicit_function(points, normals=given)(probes)).mean() for given in (normals, None)]
-    assert errors[0] < 0.5 * errors[1]
+    assert errors[0] < min(2.5e-4, 0.6 * errors[1])
+    assert errors[1] < 5e-4
 
 
 @pytest.mark.parametrize("given", [True, False])
