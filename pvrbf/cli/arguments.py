@@ -199,6 +199,11 @@ def _parser() -> tuple[argparse.ArgumentParser, Any]:
             for field in fields(Options):
                 plain = {"type": _value, "help": field.metadata["help"]}
                 _add(model, field.name, _MODEL_FORMS.get(field.name, plain))
+    summary = "compile the loops for large jobs now, as for a container image"
+    command = commands.add_parser(
+        "compile", prog="pvrbf compile", help=summary, description=f"{summary.capitalize()}."
+    )
+    _add(command, "traceback", _FORMS["traceback"])
     return parser, commands.choices
 
 

@@ -21,6 +21,12 @@ def info(arguments: Namespace) -> list[str]:
     return summaries.of_file(arguments.input, _read(arguments.input, arguments))
 
 
+def compile(arguments: Namespace) -> list[str]:
+    from pvrbf.cli.rehearsal import compile_all
+
+    return compile_all()
+
+
 def grid(arguments: Namespace) -> list[str]:
     inputs = [path for path in (arguments.input, arguments.like, arguments.mask) if path]
     options = _checked(arguments, "grid", inputs)

@@ -21,6 +21,9 @@ from numba.misc.appdirs import user_cache_dir
 
 from pvrbf.runtime.files import written_whole
 
+#: Those of all loops that have been imported.
+CACHES: list["CodeCache"] = []
+
 
 def folders() -> list[Path]:
     """Loops are read from any of these, and written to the first that allows it."""
@@ -34,8 +37,10 @@ class CodeCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        #: The files that this process has read or written.
-        self.files: list[Path] = []
+        #: For each version in use its file, or None if it could not be written.
+        self.files: list[Path | None] = []
+        self.compiled = 0
+        CACHES.append(self)
 
     def _name(self, signature: Any, context: Any) -> str:
         tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
@@ -56,7 +61,7 @@ class CodeCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        content = serialize.dumps(cres._reduce())
+        content, self.compiled = serialize.dumps(cres._reduce()), self.compiled + 1
         for path in (folder / self._name(sig, cres.target_context) for folder in folders()):
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -64,3 +69,4 @@ class CodeCache(caching.NullCache):
                     scratch.write_bytes(content)
                 self.files.append(path)
                 return
+        self.files.append(None)

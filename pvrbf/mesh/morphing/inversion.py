@@ -8,7 +8,7 @@ import pyvista as pv
 from pvrbf.io.meshes import without_arrays
 from pvrbf.mesh.sites import cell_dimension
 from pvrbf.runtime.arrays import Bools, Floats, Ints, diagonal, finite_rows
-from pvrbf.runtime.compiler import jit
+from pvrbf.runtime.compiler import jit, leaf
 
 # For each corner, the corners that its edges lead to. Curved cells list their corners first.
 _SOLIDS: dict[str, Sequence[tuple[int, ...]]] = {
@@ -60,7 +60,7 @@ def _normal(points: Floats) -> Floats:
     return normal * (np.ptp(centred @ normal) < 1e-4 * diagonal(centred))
 
 
-@jit
+@leaf
 def _jacobian(points: Floats, normal: Floats, nodes: Ints, start: int, corner: Ints, edges: Floats) -> float:
     """The determinant of a corner's edges; a face's third is the normal."""
     for axis in range(3):
