@@ -17,6 +17,7 @@ from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.semidefinite import free_fit
 from pvrbf.model.fits.transfinite import transfinite_fit
+from pvrbf.model.gaps.slices import shared_fits
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.observed.observations import Rows
 from pvrbf.model.observed.sets.pieces import SetValues, evened
@@ -37,11 +38,16 @@ def fit_data(
 ) -> Parts:
     """One fit for each pattern of gaps. `names` label the columns in messages."""
     with running(options.workers, options.progress_bar):
-        parts = [
-            Part(rows, columns, fit_part(data.part(rows, columns), options, least_degree))
+        patterns = [
+            (rows, columns)
             for rows, alike in data.gap_patterns(names)
             # Each column touches limits of its own.
             for columns in ([alike] if data.limits is None else alike[:, None])
+        ]
+        shared = shared_fits(data, patterns, options, least_degree)
+        parts = [
+            Part(rows, columns, fit or fit_part(data.part(rows, columns), options, least_degree))
+            for (rows, columns), fit in zip(patterns, shared, strict=True)
         ]
     return Parts(tuple(parts), layout, len(data), options)
 

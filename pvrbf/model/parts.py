@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.report import Report
 from pvrbf.model.fits.watch import Watch
+from pvrbf.model.gaps.turns import most_targets, take_turns
 from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
 from pvrbf.model.observed.observations import Observation
@@ -123,11 +124,11 @@ class Parts:
         return self.evaluate(where, drift, lambda fit, query: watches[fit](query))
 
     def powers(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
-        return self.evaluate(where, drift, lambda fit, query: fit.power(query)[:, None])
+        return self.evaluate(where, drift, lambda fit, query: fit.power(query)[:, None], silent=True)
 
     def errors(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
         """Each column's standard error and, as the last column, the first one's power function."""
-        return self.evaluate(where, drift, _std_and_power, extra=1)
+        return self.evaluate(where, drift, _std_and_power, extra=1, silent=True)
 
     def mapped(self, change: Callable[[Fit], Fit]) -> "Parts":
         return replace(self, each=tuple(replace(part, fit=change(part.fit)) for part in self.each))
@@ -152,9 +153,13 @@ class Parts:
         return shaped(layout.restore(table))
 
     def evaluate(
-        self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0
-    ) -> tuple[Floats, Callable[[Any], Any]]:
-        """A table (m, width + extra), and what shapes its rows. Extra columns are the first part's."""
+        self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0,
+        silent: bool = False,
+    ) -> tuple[Floats, Callable[[Any], Any]]:  # fmt: skip
+        """A table (m, width + extra), and what shapes its rows. Extra columns are the first part's.
+
+        If `compute` is `silent`, it never warns, and so the parts may run on other threads.
+        """
         if isinstance(where, Observation):
             frame = self.frame
             asked, shaped = where.within(frame.columns, frame.domain).functionals(), where.shaped
@@ -169,8 +174,16 @@ class Parts:
             8.0 * len(asked) * width, f"a result at {len(asked):,} points", "Evaluate them in pieces."
         )
         table = np.full((len(asked), width + extra), np.nan)
-        chunks = spans(len(asked), max(_CHUNK, self.count) * min(1, 16 / width))
+        size = max(_CHUNK, self.count) * min(1, 16 / width)
+        chunks = spans(len(asked), min(size, most_targets(len(self.each), self.count)))
         label = "Evaluating" if len(chunks) * len(self.each) > 2 else None
+
+        def fill(query: Query, out: Floats, rows: Any, advance: Callable[[float], None], part: Part) -> None:
+            result, own = compute(part.fit, query), extra if part is self.each[0] else 0
+            columns = np.append(part.columns, np.arange(width, width + own))
+            out[rows, columns] = result[:, : len(columns)]
+            advance(1)
+
         with (
             running(self.options.workers, self.options.progress_bar),
             progress(label, len(chunks) * len(self.each)) as advance,
@@ -182,10 +195,9 @@ class Parts:
                 arrays = None if tabulated is None else tabulated[chunk][rows]
                 query = Query(piece if usable.all() else piece[rows], arrays)
                 self.frame.domain.check_targets(query.asked.points)
-                for part in reversed(self.each if len(query) else ()):
-                    columns = np.r_[part.columns, width : width + extra]
-                    table[chunk][rows if usable.all() else rows[:, None], columns] = compute(part.fit, query)  # type: ignore[index]
-                    advance(1)
+                cells = rows if usable.all() else np.flatnonzero(usable)[:, None]
+                task = partial(fill, query, table[chunk], cells, advance)
+                take_turns(task, self.each if len(query) else (), self.count, silent)
         return table, shaped
 
 

@@ -50,9 +50,13 @@ class DenseFactor:
         self.factor: Cholesky = self._factorise() if factor is None else factor
         self.total_precision = float(np.sum(self.factor.diagonal() ** -2.0)) or 1.0
 
+    def anchor_weights(self, drift: Floats) -> Floats:
+        """ℓ (m, q), from the drift under m functionals."""
+        return drift @ self._to_lagrange
+
     def corrections(self, functionals: Functionals, drift: Floats) -> Floats:
         """[ℓ, h], such that the reduced kernel is K(x, y) - ℓ(x)·h(y) - h(x)·ℓ(y)."""
-        lagrange = drift @ self._to_lagrange
+        lagrange = self.anchor_weights(drift)
         across = gram(self.system.kernel, self._at_anchors, functionals).T
         return np.hstack([lagrange, across - lagrange @ self._among_anchors / 2])
 

@@ -32,19 +32,21 @@ class Blocks:
         self.repeats = order[np.array([repeated, repeated + 1])]
         # Cells merge two by two, and each keeps one of its points by lot.
         lots = np.random.default_rng(0).permutation(len(order))
-        rounds, codes, kept, counts = np.zeros(len(order), np.int8), codes[order], lots, []
-        for _ in range(bits + 1):
-            if len(starts := np.flatnonzero(np.diff(codes, prepend=-1))) < len(codes):
-                codes, kept = codes[starts], np.minimum.reduceat(kept, starts)
-            rounds[kept] += 1
-            codes >>= 1
-            counts.append(len(kept))
+        # The round in which each point's cell merges with the one before it. The first point's never does.
+        differing = codes[order[1:]] ^ codes[order[:-1]]
+        joins = np.append(bits + 1, np.searchsorted(1 << np.arange(bits), differing, "right"))
+        merges = np.bincount(joins)
+        rounds, kept = np.zeros(len(order), np.int8), lots
+        for turn in np.flatnonzero(merges).tolist():
+            rounds[kept] = turn
+            starts = (joins > turn).nonzero()[0]
+            joins, kept = joins[starts], np.minimum.reduceat(kept, starts)
         drawn = np.empty_like(lots)
         drawn[lots] = np.arange(len(lots))
         # The rows along a space-filling curve, and their places on it from coarse to fine.
         self._curve, self._places, self._axes = order, drawn[np.argsort(-rounds, kind="stable")], dimension
         # The number of cells that hold a point, from coarse to fine; each halves one side of the last.
-        self._counts = np.array(counts[::-1])
+        self._counts = np.cumsum(merges[:0:-1])
 
     def filling(self, dimension: int) -> int:
         """How many leading points fill their dimension, before the rest crowd onto lines or into clusters."""

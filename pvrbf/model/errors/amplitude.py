@@ -8,12 +8,15 @@ across the map, and makes up for a kernel that is right along survey lines but w
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from pvrbf.geometry.shortlists import Shortlists
 from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
@@ -37,18 +40,18 @@ class _Band:
 
     #: The mean of log(P² + λ) over its trials.
     level: float
+    #: The equations at which it is known, and their places.
+    rows: Ints
     nodes: KDTree
     squares: Floats
 
     @classmethod
-    def of(cls, places: Floats, levels: Floats, squares: Floats) -> _Band:
-        squares = squares * (1 + _LOST_TRIALS / len(squares))
-        nodes = places[:: -(-len(places) // _MOST_NODES)]
-        local = _local_means(KDTree(places, balanced_tree=False), nodes, _NEIGHBOURS) @ squares
-        return cls(float(levels.mean()), KDTree(nodes), local + _SHRINKAGE * (squares.mean(axis=0) - local))
-
-    def __call__(self, places: Floats) -> Floats:
-        return _local_means(self.nodes, places, 4) @ self.squares
+    def of(cls, rows: Ints, places: Floats, levels: Floats, squares: Floats) -> _Band:
+        squares, step = squares * (1 + _LOST_TRIALS / len(squares)), -(-len(places) // _MOST_NODES)
+        tree = KDTree(places, balanced_tree=False)
+        local = _local_means(squares, _NEIGHBOURS, partial(_search, tree, places[::step]), len(rows[::step]))
+        nodes = tree if step == 1 else KDTree(places[::step])
+        return cls(float(levels.mean()), rows[::step], nodes, local + _SHRINKAGE * (squares.mean(0) - local))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +76,17 @@ class Amplitude:
         levels = np.log(np.maximum(variances - system.smoothing[rows] + smoothing, 1e-3 * variances))
 
         def band(members: Ints) -> _Band:
-            return _Band.of(places[rows[members]], levels[members], squares[members])
+            return _Band.of(rows[members], places[rows[members]], levels[members], squares[members])
 
         noise = 0.0 if data.noise is None else float(np.median(data.noise[plain]))
         misfit = residual * np.ptp(values, axis=0)
         return cls(space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2, misfit)
 
-    def std(self, query: Query, power: Floats) -> Floats:
-        """(m, c), given the power function (m,) there."""
+    def std(self, query: Query, power: Floats, listed: tuple[Shortlists, Ints] | None = None) -> Floats:
+        """(m, c), given the power function (m,) there.
+
+        `listed` spares the search for neighbours: the query's shortlists, and each equation's point in them.
+        """
         asked, levels = query.asked, [band.level for band in self.bands]
         with np.errstate(divide="ignore"):
             position = np.interp(np.log(power**2 + self.smoothing), levels, np.arange(len(levels)))
@@ -88,11 +94,17 @@ class Amplitude:
         out = np.zeros((len(query), self.bands[0].squares.shape[1]))
 
         def fill(span: slice) -> None:
-            places, square = self.space.frame(asked.locations[span]), out[span]
+            square = out[span]
+            places = listed[0].targets[span] if listed else self.space.frame(asked.locations[span])
             for number, band in enumerate(self.bands):
                 shares = 1 - np.abs(position[span] - number)
-                if len(near := np.flatnonzero(shares > 0)):
-                    square[near] += shares[near, None] * band(places[near])
+                if not len(near := np.flatnonzero(shares > 0)):
+                    continue
+                if listed:
+                    search = partial(listed[0].query, listed[1][band.rows], band.nodes, span.start + near)
+                else:
+                    search = partial(_search, band.nodes, places[near])
+                square[near] += shares[near, None] * _local_means(band.squares, 4, search, len(near))
             noise = np.maximum(square * self.smoothing, self.noise_square) * asked.is_value[span, None]
             out[span] = np.sqrt(square * power[span, None] ** 2 + noise + self.misfit**2)
 
@@ -104,8 +116,7 @@ def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Float
     """The row that each trial left out, its P² + λ, and its estimate (c,) of the squared amplitude."""
 
     def leave_out(rows: Ints) -> tuple[Ints, Floats, Floats]:
-        observed, basis = system.observed[rows], drift_basis(system.drift[rows])
-        matrix = system.block(observed, observed)
+        matrix, basis = system.among(rows), drift_basis(system.drift[rows])
         matrix.flat[:: len(rows) + 1] += system.smoothing[rows]
         inverse = Restricted.of(matrix, basis).inverse()
         # A row that alone determines a drift function cannot be left out.
@@ -142,12 +153,24 @@ def _banded(rows: Ints, levels: Floats) -> list[Ints]:
     return [group[np.sort(np.unique(rows[group], return_index=True)[1])] for group in ordered]
 
 
-def _local_means(tree: KDTree, places: Floats, count: int) -> csr_array:
-    """The matrix of means of the nearest points, with weights that fade out before the next one."""
-    if tree.n <= count:
-        return csr_array(np.full((len(places), tree.n), 1 / tree.n))
-    distances, nearest = tree.query(places, count + 1)
-    weights = 1 + 1e-9 - (distances[:, :-1] / np.maximum(distances[:, -1:], 1e-300)) ** 2
-    weights /= weights.sum(axis=1, keepdims=True)
-    starts = count * np.arange(len(places) + 1)
-    return csr_array((weights.ravel(), nearest[:, :-1].ravel(), starts), (len(places), tree.n))
+def _search(tree: KDTree, places: Floats, count: int) -> tuple[Floats, Ints]:
+    distances, nearest = tree.query(places, count)
+    return distances.T, nearest.T
+
+
+def _local_means(
+    table: Floats, count: int, search: Callable[[int], tuple[Floats, Ints]], targets: int
+) -> Floats:
+    """Means (targets, c) of the nearest rows of a table, with weights that fade out before the next one.
+
+    search(k) gives the distances and the rows (k, targets) of the nearest.
+    """
+    if len(table) <= count:
+        return np.tile(table.mean(axis=0), (targets, 1))
+    distances, nearest = search(count + 1)
+    weights = 1 + 1e-9 - (distances[:-1] / np.maximum(distances[-1], 1e-300)) ** 2
+    weights /= weights.sum(axis=0)
+    if table.shape[1] == 1:  # setting up a sparse matrix would cost more than its product
+        return np.einsum("ij,ij->j", weights, table[:, 0].take(nearest[:-1]))[:, None]
+    starts = count * np.arange(targets + 1)
+    return csr_array((weights.T.ravel(), nearest[:-1].T.ravel(), starts), (targets, len(table))) @ table

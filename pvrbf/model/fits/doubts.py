@@ -7,21 +7,21 @@ from pvrbf.geometry.domains import Sphere
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.solving import has_scale, value_ranges
+from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.observed.table import Data
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
-from pvrbf.summation.direct import DirectSum
 
 _PROBES = 128
 
 
-def inspect(fit: Recovery) -> None:
-    """Warn of what is doubtful in the data or the result."""
+def inspect(fit: Recovery, probes: Query | None = None) -> None:
+    """Warn of what is doubtful in the data or the result. Fits may share `probes` from `between`."""
     inspect_points(fit.data, fit.scheme, fit.options.tol, fit.expansion.tolerance)
     if fit.scheme.system.observed.atoms is None and len(fit.scheme.system) > 2:
         _spikes(fit)
-        _overshoot(fit)
+        _overshoot(fit, probes)
 
 
 def inspect_points(data: Data, scheme: Scheme, tol: float, tolerance: Floats) -> None:
@@ -65,25 +65,34 @@ def _spikes(fit: Recovery) -> None:
             )
 
 
-def _overshoot(fit: Recovery) -> None:
+def between(scheme: Scheme, rows: Ints | slice) -> Query:
+    """Points between those of some equations and their neighbours."""
+    places = scheme.system.observed.locations
+    starts, around = places[rows], places[:: max(1, len(places) // 20_000)]
+    ranks = [k for k in (3, 5, 9) if k <= len(around)]
+    ends = around[KDTree(around, balanced_tree=False).query(starts, ranks)[1]]
+    middles = (starts[:, None] * 0.6 + ends * 0.4).reshape(-1, places.shape[1])
+    return Query(Functionals(scheme.space.frame.restore(middles)))
+
+
+def _overshoot(fit: Recovery, probes: Query | None) -> None:
     """Look between the points with the largest coefficients, and some others, and their neighbours."""
     system, expansion = fit.scheme.system, fit.expansion
     plain = system.kernel.is_radial and not fit.space.drift.functions and fit.data.tabulated is None
     # Without a constant the fit sags towards zero, as was asked for.
     if system.smoothing.any() or not plain or fit.report.degree < 0:
         return
-    places, values = system.observed.locations, fit.data.values
+    values = fit.data.values
+
+    def excess_at(query: Query) -> Floats:
+        fitted = fit.predict(query)
+        return np.maximum(fitted - values.max(axis=0), values.min(axis=0) - fitted) / value_ranges(values)
+
+    if probes is not None and excess_at(probes).max() < 0.25:
+        return
     sizes = np.abs(expansion.coefficients / expansion.tolerance).max(axis=1)
-    count = min(_PROBES, len(places))
-    starts = places[np.argpartition(-sizes, count - 1)[:count]]
-    around = places[:: max(1, len(places) // 20_000)]
-    ranks = [k for k in (3, 5, 9) if k <= len(around)]
-    ends = around[KDTree(around, balanced_tree=False).query(starts, ranks)[1]]
-    between = fit.space.frame.restore((starts[:, None] * 0.6 + ends * 0.4).reshape(-1, places.shape[1]))
-    probes = Functionals(fit.space.frame(between))
-    fitted = DirectSum(system.kernel, places, probes.locations)(expansion.coefficients)
-    fitted += fit.space.drift(Functionals(between), probes) @ expansion.drift_coefficients
-    excess = np.maximum(fitted - values.max(axis=0), values.min(axis=0) - fitted) / value_ranges(values)
+    count = min(_PROBES, len(sizes))
+    excess = excess_at(between(fit.scheme, np.argpartition(-sizes, count - 1)[:count]))
     if excess.max() > 1:
         warn(
             f"between the points the exact fit overshoots the data's range by {excess.max():.3g} times that "

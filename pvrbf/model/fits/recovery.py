@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Recovery(Fit):
         scheme: Scheme,
         details: dict[str, Any] | None = None,
         start: Floats | None = None,
-    ) -> "Recovery":
+    ) -> Self:
         """Solve; raise or warn if the tolerance is out of reach."""
         values = scheme.merge(data.values)
         for solver in scheme.attempts(options.solver):

@@ -35,7 +35,7 @@ _LARGEST_RANK = 2000
 
 def free_fit(data: Data, options: Options, scheme: Scheme, details: dict[str, Any]) -> Selected | None:
     """The fit on a free subset, or None if the observations are free as they are."""
-    if data.smoothing.all() or not _may_be_singular(scheme.space.kernel):
+    if data.smoothing.all() or not may_be_singular(scheme.space.kernel):
         return None
     if (free := _free_equations(scheme.system)) is None:
         return None
@@ -55,9 +55,9 @@ def free_fit(data: Data, options: Options, scheme: Scheme, details: dict[str, An
     return Selected.reporting(replace(fit, report=report), free_points=len(free))
 
 
-def _may_be_singular(kernel: Kernel) -> bool:
+def may_be_singular(kernel: Kernel) -> bool:
     if isinstance(kernel, Sum):
-        return all(map(_may_be_singular, kernel.kernels))
+        return all(map(may_be_singular, kernel.kernels))
     return isinstance(kernel, General | Legendre | Radial)
 
 

@@ -16,6 +16,7 @@ from pvrbf.model.fits.inequalities import Constrained
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
 from pvrbf.model.fits.selected import Selected
+from pvrbf.model.gaps.slices import Slice
 from pvrbf.model.meaning.recognition import restored
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.observed.table import Data
@@ -123,6 +124,7 @@ FITS = (
         | {"options": _report_options, "details": "details"},
         Report,
     ),
+    Kind("recovery", Slice, _RECOVERY, partial(_recovery, Recovery)),
     Kind("recovery", Recovery, _RECOVERY, partial(_recovery, Recovery)),
     Kind("constrained_recovery", Constrained, _RECOVERY | _same("slack"), partial(_recovery, Constrained)),
     Kind("selected_recovery", Selected, _RECOVERY, partial(_recovery, Selected)),

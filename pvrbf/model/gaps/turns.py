@@ -1,0 +1,31 @@
+"""How the fits of many patterns of gaps take their turns at the targets."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from pvrbf.runtime.threads import parallel
+from pvrbf.solvers.solver import DENSE_LIMIT
+
+Item = TypeVar("Item")
+
+#: Fewer patterns are fitted sooner on their own.
+FEWEST_SLICES = 4
+#: The entries of one table between a network's observations and targets.
+TABLE_SIZE = 6e6
+
+
+def most_targets(patterns: int, observations: int) -> float:
+    """How many targets to take at a time, so that the patterns can share their tables."""
+    may_share = patterns >= FEWEST_SLICES and observations <= DENSE_LIMIT
+    return TABLE_SIZE / observations if may_share else math.inf
+
+
+def take_turns(
+    task: Callable[[Item], None], patterns: Sequence[Item], observations: int, threads: bool
+) -> None:
+    """With `threads` small fits get a thread each, once the first has made the tables on all threads."""
+    alone = 1 if threads and math.isfinite(most_targets(len(patterns), observations)) else len(patterns)
+    for pattern in patterns[:alone]:
+        task(pattern)
+    parallel(task, patterns[alone:])
