@@ -33,11 +33,6 @@ class System:
         atoms = 0 if self.observed.atoms is None else len(self.observed.points)
         return gram(self.kernel, rows, columns, worth_compiling(atoms, atoms))
 
-    def among(self, rows: Ints) -> Floats:
-        """K among some of the observations, as a fresh array."""
-        observed = self.observed[rows]
-        return self.block(observed, observed)
-
     @cached_property
     def anchors(self) -> Ints:
         """q observations that determine the drift."""

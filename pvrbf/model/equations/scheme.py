@@ -9,6 +9,7 @@ import numpy as np
 
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import first_repeats, repeat_radius, typical_spacing
+from pvrbf.model.equations.blocks import Restricted
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -119,6 +120,18 @@ class Scheme:
 
     def variances(self, error_form: str) -> Variances:
         return self.dense if error_form == "exact" else self._local
+
+    def block_matrix(self, rows: Ints) -> Floats:
+        """K + λ among some equations."""
+        observed = self.system.observed[rows]
+        matrix = self.system.block(observed, observed)
+        matrix.flat[:: len(rows) + 1] += self.system.smoothing[rows]
+        return matrix
+
+    def block_solution(self, rows: Ints, basis: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """Of some equations alone, given their `drift_basis`: the inverse's diagonal and coefficients."""
+        inverse = Restricted.of(self.block_matrix(rows), basis).inverse()
+        return inverse.diagonal(), inverse @ values
 
     def continue_from(self, earlier: "Scheme") -> None:
         """Extend the factorisation of a scheme whose equations are our leading ones."""

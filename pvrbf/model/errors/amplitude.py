@@ -17,13 +17,12 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.shortlists import Shortlists
-from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
+from pvrbf.model.equations.blocks import Blocks, drift_basis, thinnings, without_drift
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
-from pvrbf.solvers.system import System
 
 _WHOLE, _BLOCK, _MOST_BLOCKS = 600, 72, 800
 # A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
@@ -72,7 +71,7 @@ class Amplitude:
         plain = data.observed.is_value if data.observed.is_value.any() else slice(None)
         smoothing = float(np.median(data.smoothing[plain]))
         blocks = Blocks(space.frame.domain.embed(space.frame.restore(places)), values)
-        rows, variances, squares = _trials(system, values, blocks)
+        rows, variances, squares = _trials(scheme, values, blocks)
         levels = np.log(np.maximum(variances - system.smoothing[rows] + smoothing, 1e-3 * variances))
 
         def band(members: Ints) -> _Band:
@@ -112,17 +111,16 @@ class Amplitude:
         return out
 
 
-def _trials(system: System, values: Floats, blocks: Blocks) -> tuple[Ints, Floats, Floats]:
+def _trials(scheme: Scheme, values: Floats, blocks: Blocks) -> tuple[Ints, Floats, Floats]:
     """The row that each trial left out, its P² + λ, and its estimate (c,) of the squared amplitude."""
+    system = scheme.system
 
     def leave_out(rows: Ints) -> tuple[Ints, Floats, Floats]:
-        matrix, basis = system.among(rows), drift_basis(system.drift[rows])
-        matrix.flat[:: len(rows) + 1] += system.smoothing[rows]
-        inverse = Restricted.of(matrix, basis).inverse()
+        basis = drift_basis(system.drift[rows])
+        precision, coefficients = scheme.block_solution(rows, basis, without_drift(values[rows], basis))
         # A row that alone determines a drift function cannot be left out.
-        kept = (np.square(basis).sum(axis=1) < 1 - 1e-9) & (inverse.diagonal() > 0)
-        precision, coefficients = inverse.diagonal()[kept], inverse[kept] @ without_drift(values[rows], basis)
-        return rows[kept], 1 / precision, coefficients**2 / precision[:, None]
+        kept = (np.square(basis).sum(axis=1) < 1 - 1e-9) & (precision > 0)
+        return rows[kept], 1 / precision[kept], coefficients[kept] ** 2 / precision[kept, None]
 
     drifts = system.drift.shape[1]
     size = (_WHOLE if len(system) <= _WHOLE else _BLOCK) + 3 * drifts
@@ -146,7 +144,7 @@ def _banded(rows: Ints, levels: Floats) -> list[Ints]:
     for step in np.unique(steps):
         if len(np.unique(rows[groups[-1]])) >= _BAND_TRIALS:
             groups.append(groups[0][:0])
-        groups[-1] = np.r_[groups[-1], np.flatnonzero(steps == step)]
+        groups[-1] = np.append(groups[-1], np.flatnonzero(steps == step))
     if groups[1:] and len(groups[-1]) < _BAND_TRIALS / 3:
         groups[-2:] = [np.concatenate(groups[-2:])]
     ordered = [np.sort(group) for group in groups]

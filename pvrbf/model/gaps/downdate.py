@@ -29,9 +29,6 @@ class SliceSystem(System):
     def gaps(self) -> Ints:
         return np.delete(np.arange(len(self.network.scheme.system)), self.kept)
 
-    def among(self, rows: Ints) -> Floats:
-        return self.network.matrix.take(self.kept[rows], axis=0).take(self.kept[rows], axis=1)
-
     def spread(self, table: Floats) -> Floats:
         """Our rows (n, c) among the network's, with zeros in the gaps."""
         out = np.zeros((len(self.network.scheme.system), table.shape[1]))
@@ -69,8 +66,7 @@ class _Solver(Solver):
     name = "dense"
 
     def product(self, coefficients: Floats, tolerance: Floats, rough: bool = False) -> Floats:
-        sums = self.system.network.matrix @ self.system.spread(coefficients)
-        return sums[self.system.kept] + self.system.smoothing[:, None] * coefficients
+        return (self.system.network.matrix @ self.system.spread(coefficients))[self.system.kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,3 +77,16 @@ class SliceScheme(Scheme):
         """Where the network is too ill-conditioned, the slice gets a factor of its own after all."""
         yield _Solver(self.system, lambda _: _Inverse(self.system))
         yield from super().attempts(name)
+
+    def block_matrix(self, rows: Ints) -> Floats:
+        kept = self.system.kept[rows]
+        return self.system.network.matrix[kept[:, None], kept]
+
+    def block_solution(self, rows: Ints, basis: Floats, values: Floats) -> tuple[Floats, Floats]:
+        system = self.system
+        if len(rows) < len(system):
+            return super().block_solution(rows, basis, values)
+        whitening = system.network.block_whitening
+        free, own = np.linalg.qr(whitening[system.gaps].T).Q, whitening[system.kept[rows]]
+        own -= (own @ free) @ free.T
+        return np.einsum("ij,ij->i", own, own), own @ (own.T @ values)

@@ -6,9 +6,11 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.shortlists import Shortlists
+from pvrbf.model.equations.blocks import Restricted, drift_basis
 from pvrbf.model.equations.expansion import Expansion
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query
@@ -28,14 +30,20 @@ class Network:
 
     @cached_property
     def matrix(self) -> Floats:
-        """K (n, n), without the smoothing."""
-        observed = self.scheme.system.observed
-        return self.scheme.system.block(observed, observed)
+        """K + λ (n, n)."""
+        return self.scheme.block_matrix(np.arange(len(self.scheme.system)))
 
     @cached_property
     def whitening(self) -> Floats:
         """Wᵀ (n, n - q), where W takes values to their coefficients in the Newton basis."""
         return np.ascontiguousarray(self.scheme.dense.whiten(np.eye(len(self.scheme.system))).T)
+
+    @cached_property
+    def block_whitening(self) -> Floats:
+        """The same (n, n) for the network as one block, whose diagonal has a floor."""
+        basis = drift_basis(self.scheme.system.drift)
+        factor, free = Restricted.of(self.matrix, basis).factor, np.eye(len(basis)) - basis @ basis.T
+        return np.ascontiguousarray(solve_triangular(factor, free, lower=True).T)
 
     @cached_property
     def _views(self) -> WeakKeyDictionary[Query, "View"]:
