@@ -20,7 +20,7 @@ from pvrbf.model.gaps.slices import Slice
 from pvrbf.model.meaning.recognition import restored
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.observed.table import Data
-from pvrbf.model.options import Options
+from pvrbf.model.options import BY_NAME, Options
 from pvrbf.model.parts import Part, Parts
 from pvrbf.model.storage.codec import Kind, check_shape
 from pvrbf.runtime.arrays import Floats
@@ -35,6 +35,10 @@ def _compact(given: Any) -> Any:
 
 def _option(name: str) -> Callable[[Options], Any]:
     return lambda options: _compact(getattr(options, name))
+
+
+def _listed(name: str, options: Options) -> Any:
+    return list(value) if isinstance(value := getattr(options, name), np.ndarray) else value
 
 
 def _drift(drift: tuple[Any, ...]) -> list[Any]:
@@ -112,8 +116,10 @@ FITS = (
         Options,
         _same("kernel scale degree domain solver tol error_form")
         | {name: _option(name) for name in ("smoothing", "noise", "anisotropy", "centres", "weights")}
-        | {"drift": lambda options: _drift(options.drift)},
+        | {"drift": lambda options: _drift(options.drift)}
+        | {name: partial(_listed, name) for name in BY_NAME},
         Options,
+        later=BY_NAME,
     ),
     Kind(
         "report",

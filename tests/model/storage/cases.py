@@ -1,4 +1,4 @@
-"""One small model of every kind, with targets. The files in version1/ were saved from these."""
+"""One small model of every kind, with targets. The files in version1/ and version2/ were saved from these."""
 
 import warnings
 from collections.abc import Callable
@@ -134,4 +134,11 @@ CASES = {
     ),
     "own_radial": Case({"kernel": kernels.Radial(cauchy, 0.3)}),
     "own_general": Case({"kernel": kernels.General(sheet)}),
+}
+CASES |= {
+    "bounded": Case({"bounds": "data"}),
+    "logarithm": Case({"transform": ("log", 0.5), "bounds": (0, 3)}),
+    "angle": Case({"circular": (-180, 180)}, values=100 * VALUES - 90),
+    "inequalities": Case(more=(pvrbf.Between(TARGETS[:, 1:], [2, 0, 0, 0, 0, 0], 2.5),)),
+    "shell": Case({"domain": pvrbf.Shell(0.5)}, POINTS, targets=TARGETS),
 }

@@ -207,7 +207,7 @@ class TestBadFiles:
     @pytest.mark.parametrize(
         "change",
         [
-            lambda document: document.update(version=2),
+            lambda document: document.update(version=3),
             lambda document: fit_of(document)["space"].update(kernel={"kind": "bessel"}),
             lambda document: fit_of(document)["space"]["kernel"].update(taper=2),
         ],

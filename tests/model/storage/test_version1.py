@@ -1,4 +1,4 @@
-"""Files of the format's first version, and what their models answered when they were saved.
+"""Files of each version of the format, and what their models answered when they were saved.
 
 Never write them again: they stand for the files that users hold. A new kind gets a new file.
 """
@@ -16,8 +16,7 @@ import pvrbf
 from pvrbf.model.storage import KINDS
 from tests.model.storage.cases import FUNCTIONS, Case
 
-FOLDER = Path(__file__).with_name("version1")
-FILES = sorted(FOLDER.glob("*.rbf"))
+FILES = sorted(Path(__file__).parent.glob("version*/*.rbf"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
@@ -42,4 +41,5 @@ def test_every_kind_is_in_some_file():
     for path in FILES:
         with ZipFile(path) as archive:
             json.loads(archive.read("model.json"), object_hook=lambda node: found.add(node.get("kind")))
+            assert f"version{json.loads(archive.read('model.json'))['version']}" == path.parent.name
     assert found - {None} == {kind.name for kind in KINDS}
