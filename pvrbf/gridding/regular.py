@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from pvrbf.gridding.levels import MOST_LEVELS, resolved_levels
 from pvrbf.gridding.nodes import Grid
 from pvrbf.io.reference import Reference
 from pvrbf.model.observed.arrays import as_numbers
@@ -78,22 +79,22 @@ def regular_grid(
     names: Sequence[str],
     reference: Reference,
     bounds: Floats,
-    count: int,
+    points: Floats,
     spacing: Any = None,
     shape: Any = None,
     region: Any = None,
 ) -> Grid:
-    """The grid for `count` points within `bounds` (2, d), whose axes are called `names`."""
+    """The grid for points (n, d) within `bounds` (2, d), whose axes are called `names`."""
     if spacing is not None and shape is not None:
         raise ValueError("give spacing or shape, not both: each follows from the other and the region.")
     if region is not None:
         bounds = _region(region, reference.geographic)
     if spacing is None and shape is None:
-        step = _even_step(bounds[1] - bounds[0], count)
+        step = _even_step(bounds[1] - bounds[0], len(points))
         if reference.geographic and region is None and len(names) == 2:
             spacing = _STEPS_OF_A_DEGREE[np.abs(np.log(_STEPS_OF_A_DEGREE / step)).argmin()]
         else:
-            shape = (np.ceil((bounds[1] - bounds[0]) / step - _SLACK) + 1)[::-1]
+            shape = _resolving(np.ceil((bounds[1] - bounds[0]) / step - _SLACK) + 1, bounds, points)[::-1]
     if shape is not None:
         ticks = _counted(bounds, _per_axis(shape, len(names), "shape")[::-1])
     else:
@@ -135,6 +136,19 @@ def _even_step(extents: Floats, count: int) -> float:
     widest = np.sort(extents[extents > 0])[::-1]
     steps = (np.cumprod(widest) / nodes) ** (1 / np.arange(1, len(widest) + 1))
     return float(max(*steps, widest[0] / (4 * np.sqrt(nodes)))) if len(widest) else 1.0
+
+
+def _resolving(counts: Floats, bounds: Floats, points: Floats) -> Floats:
+    """The nodes along each axis, with more on those along which the points resolve more than that."""
+    if counts.min() >= MOST_LEVELS:
+        return counts
+    wanted = np.minimum(2 * resolved_levels(points, bounds).round() + 1, MOST_LEVELS)
+    if not (thin := wanted > counts).any():
+        return counts
+    # The other axes give way once the grid has grown tenfold.
+    room = min(10 * counts.prod(), _MOST_NODES) / np.maximum(counts, wanted).prod()
+    fewer = np.ceil(counts * min(1, room) ** (1 / max(1, np.count_nonzero(~thin))))
+    return np.where(thin, wanted, fewer)
 
 
 def _check_units(steps: Floats, bounds: Floats, geographic: bool) -> None:

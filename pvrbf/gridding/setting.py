@@ -122,7 +122,7 @@ class Setting:
             spacing = request.spacing
             if reference.geographic and dimension == 3 and request.shape is None:
                 spacing = steps_in_depth(places, bounds, spacing, request.region)
-            grid = regular_grid(names, reference, bounds, len(places), spacing, request.shape, request.region)
+            grid = regular_grid(names, reference, bounds, places, spacing, request.shape, request.region)
             for name in grid.axes.keys() & found.columns.keys() if source == reference else ():
                 grid.axes[name].attrs = dict(found.column(name).attrs)
             for name in names[2:]:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import pyvista as pv
 from hypothesis import given
@@ -109,3 +110,13 @@ def test_longitudes_are_bounded_the_short_way_round(longitudes, expected):
     assert_allclose(
         data_bounds(np.column_stack([longitudes, np.ones(len(longitudes))]), True)[:, 0], expected
     )
+
+
+@pytest.mark.parametrize("width", [20, 200, 5000, 1e5])
+def test_default_nodes_resolve_the_samples_down_a_hole(width, rng):
+    collars, depths = np.repeat(width * rng.random((40, 2)), 11, axis=0), np.tile(np.arange(0, -21.0, -2), 40)
+    table = pd.DataFrame({"x": collars[:, 0], "y": collars[:, 1], "z": depths, "f": np.sin(depths / 3)})
+    result = pvrbf.grid(table, kernel="linear")
+    assert np.diff(result.z).max() <= 2
+    assert min(result.sizes["x"], result.sizes["y"]) >= 20
+    assert result.f.size <= 1e6
