@@ -32,7 +32,7 @@ _HOMES = {
     "Averages": "model.observed.sets.observations",
     "OnSet": "model.observed.sets.observations",
     "cross_validate": "model.validation",
-    "load": "model.interpolant",
+    "load": "_loading",
     "read": "io",
     "interpolate": "mesh",
     "Transfer": "mesh",

@@ -4,6 +4,7 @@ from pvrbf import bases as bases
 from pvrbf import compat as compat
 from pvrbf import diagnostics as diagnostics
 from pvrbf import kernels as kernels
+from pvrbf._loading import load as load
 from pvrbf.geometry.anisotropy import Anisotropy as Anisotropy
 from pvrbf.geometry.domains import Periodic as Periodic
 from pvrbf.geometry.shell import Shell as Shell
@@ -16,7 +17,6 @@ from pvrbf.model.fits.report import Report as Report
 from pvrbf.model.fitting import fit as fit
 from pvrbf.model.fitting import recover as recover
 from pvrbf.model.interpolant import Interpolant as Interpolant
-from pvrbf.model.interpolant import load as load
 from pvrbf.model.observed.observations import Between as Between
 from pvrbf.model.observed.observations import Derivatives as Derivatives
 from pvrbf.model.observed.observations import Gradients as Gradients

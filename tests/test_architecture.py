@@ -17,7 +17,7 @@ LAYERS = [
     {"diagnostics"},
     {"io"},
     {"mesh", "gridding", "surface"},
-    {"cli", "compat", "_accessors", "_xarray"},
+    {"cli", "compat", "_accessors", "_loading", "_xarray"},
     {"__init__", "__main__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

@@ -136,6 +136,9 @@ _FORMS: dict[str, dict[str, Any]] = {
     "tiles": {"nargs": "?", "type": int, "const": True, "metavar": "N", "help": "fit by tiles of N points"},
     "interval": {"type": float, "metavar": "D", "help": "between the contour lines of a .gpkg or .geojson"},
     "conserve": {**_SWITCH, "help": "keep the total of loads and the integral of cell data"},
+    "local": {**_SWITCH, "help": "use small stencils, which keep the sides of cracks and thin walls apart"},
+    "by": {"metavar": "NAME", "help": "an array of labels: fit each target only with data of its own"},
+    "follow_cells": {**_SWITCH, "help": "in a global fit, follow the thin cells of boundary layers"},
     "target_coords": {"type": _names, "metavar": "X,Y[,Z]", "help": "the target's coordinate columns"},
     "normals": {"metavar": "NAME|estimate", "help": "the array of normals; by default found or estimated"},
     "closed": {"action": argparse.BooleanOptionalAction, "help": "fill all holes, or keep to the scan"},
@@ -164,7 +167,8 @@ _COMMANDS = {
     "interpolate": (
         "carry data onto a mesh, or onto other points",
         {"source": "holds the values", "target": "receives them", "output": ".vtu, .vtp, .vtk, .csv, ..."},
-        "scalars over no_over error plot max_distance categorical transfinite conserve target_coords",
+        "scalars over no_over error plot max_distance categorical transfinite conserve "
+        "local by follow_cells target_coords",
     ),
     "info": ("show what is read from a file, and how", {"input": "any file that pvrbf reads"}, ""),
 }

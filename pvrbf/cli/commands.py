@@ -99,6 +99,9 @@ def interpolate(arguments: Namespace) -> list[str]:
         arguments.max_distance,
         arguments.conserve,
         arguments.transfinite or False,
+        arguments.follow_cells,
+        local=arguments.local,
+        by=arguments.by,
     )
     result, fits = interpolate_and_fits(
         target, loaded, arguments.scalars, request, arguments.categorical, None, over=arguments.over

@@ -24,6 +24,8 @@ def interpolate(
     max_distance: float | None = None,
     transfinite: bool | float = False,
     conserve: bool = False,
+    local: bool = False,
+    by: str | None = None,
     follow_cells: bool = False,
     categorical: Names = None,
     coords: Coords = None,
@@ -57,6 +59,13 @@ def interpolate(
     conserve
         Take point data as nodal loads, and keep their total, moment and virtual work; take cell data as
         densities, and keep their integral.
+    local
+        Give each target the interpolant of a small stencil, in place of one global fit. Stencils are gathered
+        through the source's cells, if it has any, so they keep the sides of cracks and thin walls apart, and
+        follow boundary layers. Model options that need a global fit are refused.
+    by
+        The name of a point or cell array of labels, such as materials. Each target is then fitted only with
+        data of its own label. A target mesh without the array gets the labels from the source first.
     follow_cells
         In the thin cells of a boundary layer, take the values that those cells interpolate, with NaN as
         their errors. Without it, a field that needs this gets a warning.
@@ -85,7 +94,7 @@ def interpolate(
     True
     """
     options = Options.parse(model_options, list(signature(interpolate).parameters))
-    request = Request(options, error, max_distance, conserve, transfinite, follow_cells)
+    request = Request(options, error, max_distance, conserve, transfinite, follow_cells, local=local, by=by)
     return interpolate_and_fits(
         target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data, over
     )[0]

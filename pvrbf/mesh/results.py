@@ -35,6 +35,12 @@ def selected(
             if _POWER in found.columns:
                 skipped |= {name + suffix for name in found.fields for suffix in _SUFFIXES}
             groups[index] = replace(found, fields={n: f for n, f in found.fields.items() if n not in skipped})
+    for index, found in enumerate(groups):
+        if request.by and request.by in found.fields:
+            fields = dict(found.fields)
+            groups[index] = replace(
+                found, labels={**found.labels, request.by: fields.pop(request.by)}, fields=fields
+            )
     if not (groups := [found for found in groups if found.fields or found.labels]):
         raise ValueError("there is no array to interpolate: name one with scalars=.")
     request.options.check_arrays([name for found in groups for name in found.fields])

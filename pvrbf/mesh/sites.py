@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from pvrbf.io.axes import Coords
 from pvrbf.io.cells import is_own
-from pvrbf.io.meshes import attach, blocks_of, cell_centres
+from pvrbf.io.meshes import attach, blocks_of, cell_centres, without_arrays
 from pvrbf.io.sources import as_dataset
 from pvrbf.model.observed.arrays import as_points
 from pvrbf.runtime.arrays import Bools, Ints
@@ -41,6 +42,13 @@ def cloud_of(given: Any, name: str = "points") -> pv.PolyData:
 def cell_dimension(block: pv.DataSet) -> int:
     """0 for a bare cloud."""
     return block.max_cell_dimensionality if block.n_cells else 0
+
+
+def incidence(block: pv.DataSet) -> csr_array:
+    """(cells, points), with 1 where a cell has a point."""
+    grid = without_arrays(block).cast_to_unstructured_grid()
+    nodes = np.array(grid.cell_connectivity)
+    return csr_array((np.ones(len(nodes)), nodes, np.array(grid.cell_offsets)), (grid.n_cells, grid.n_points))
 
 
 @dataclass(frozen=True, eq=False)

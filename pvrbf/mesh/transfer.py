@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from pvrbf.io.axes import Coords
@@ -15,7 +16,7 @@ from pvrbf.io.records import Samples
 from pvrbf.io.sources import Names, samples
 from pvrbf.mesh.planning import plan
 from pvrbf.mesh.results import deliver, selected
-from pvrbf.mesh.routes.kept import KeptRoute, LinearRoute
+from pvrbf.mesh.routes.kept import LinearRoute, as_linear, placed
 from pvrbf.mesh.routes.route import Request, Route
 from pvrbf.mesh.sites import Association, cell_dimension, mesh_of, scattered
 from pvrbf.model.fits.report import Report
@@ -33,8 +34,8 @@ _MARK = "pvrbf_sites"
 class Transfer(LinearOperator):
     """A map from one mesh to another: built once, and applied to many fields.
 
-    It gives what `interpolate` gives, and pickles. As a SciPy `LinearOperator` of shape (m, n) it has
-    ``transfer @ values`` and ``transfer.T @ loads``; there the rows of targets out of reach are zero.
+    It gives what `interpolate` gives, pickles, and can be saved. As a SciPy `LinearOperator` of shape (m, n)
+    it has ``transfer @ values`` and ``transfer.T @ loads``; there the rows of targets out of reach are zero.
 
     Parameters
     ----------
@@ -46,8 +47,11 @@ class Transfer(LinearOperator):
         data. The other kind is prepared when it first comes. The operator is that of this kind.
     matrix
         Whether to store the map as a dense matrix, which is slow to build and fastest to apply. By default
-        it is stored up to about 5,000 source points and 25,000 targets, or half a gigabyte.
-    error, max_distance, conserve, follow_cells, categorical, coords, pass_point_data, pass_cell_data
+        it is stored up to about 5,000 source points and 25,000 targets, or half a gigabyte. With
+        `local`, the map is always stored, as a sparse matrix.
+    error, max_distance, conserve, local, by, follow_cells, categorical, coords
+        As in `interpolate`.
+    pass_point_data, pass_cell_data
         As in `interpolate`.
     **model_options
         As in `interpolate`. Options that are chosen from the values, and values with gaps, need a new fit
@@ -72,6 +76,8 @@ class Transfer(LinearOperator):
         error: bool = False,
         max_distance: float | None = None,
         conserve: bool = False,
+        local: bool = False,
+        by: str | None = None,
         follow_cells: bool = False,
         categorical: Names = None,
         coords: Coords = None,
@@ -80,10 +86,24 @@ class Transfer(LinearOperator):
         **model_options: Any,
     ) -> None:
         options = Options.parse(model_options, list(signature(Transfer).parameters))
-        self._request = Request(
-            options, error, max_distance, conserve, follow_cells=follow_cells, keep=True, matrix=matrix
+        request = Request(
+            options, error, max_distance, conserve, False, follow_cells, True, matrix, local, by
         )
-        self._categorical, self._coords, self._passes = categorical, coords, (pass_point_data, pass_cell_data)
+        self._build(
+            source, target, association, request, categorical, coords, (pass_point_data, pass_cell_data)
+        )
+
+    def _build(
+        self,
+        source: Any,
+        target: Any,
+        association: Association | None,
+        request: Request,
+        categorical: Names,
+        coords: Coords,
+        passes: tuple[bool, bool],
+    ) -> None:
+        self._request, self._categorical, self._coords, self._passes = request, categorical, coords, passes
         whole = mesh_of(source, coords)
         self._source = (merged(whole) if isinstance(whole, pv.MultiBlock) else whole).copy()
         self._target = mesh_of(target).copy()
@@ -124,16 +144,56 @@ class Transfer(LinearOperator):
     @property
     def power(self) -> Floats:
         """The power function (m,) at the targets."""
-        route = self._linear()
-        if not isinstance(route, KeptRoute):
-            raise ValueError("loads are shared out, not estimated, and have no power function.")
         with self._running():
-            return route.power.copy()
+            return self._linear().power.copy()
 
     @property
     def report(self) -> Report:
         """The kernel and solver, and the points that were merged or dropped."""
-        return self._linear().map.report
+        return self._linear().report
+
+    def to_sparse(self) -> csr_array:
+        """The operator of a transfer with ``local=True``, as a new SciPy array of shape (m, n).
+
+        Examples
+        --------
+        >>> import pvrbf
+        >>> pvrbf.Transfer([0, 4], [1, 2], local=True).to_sparse().toarray().round(6)
+        array([[0.75, 0.25],
+               [0.5 , 0.5 ]])
+        """
+        self._request.options.linear("a matrix, unlike a call such as transfer(values),")
+        matrix, rows = self._linear().sparse(), self._route(self.association).rows
+        return matrix if rows is None else placed(matrix, np.arange(self.shape[0]), rows, self.shape)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a file that `pvrbf.load` reads. It holds plain data, and no pickle.
+
+        It has both meshes and the arguments. A local transfer keeps its matrix; a global one is built again.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile, pvrbf
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     pvrbf.Transfer([0, 4], [1, 2], local=True).save(path := pathlib.Path(folder, "map.rbf"))
+        ...     pvrbf.load(path)([10.0, 14.0]).round(6)
+        array([11., 12.])
+        """
+        from pvrbf.mesh import saving
+
+        names = ["source", "target", "request", "categorical", "coords", "passes"]
+        saving.write(
+            path, {name: getattr(self, f"_{name}") for name in names} | {"association": self.association}
+        )
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Transfer":
+        """Read what `save` wrote; like `pvrbf.load`, but for transfers only."""
+        from pvrbf.mesh import saving
+
+        transfer = cls.__new__(cls)
+        transfer._build(**saving.read(path))
+        return transfer
 
     def __repr__(self) -> str:
         kind = "conservative " * self._request.conserve
@@ -195,12 +255,7 @@ class Transfer(LinearOperator):
         )
 
     def _linear(self) -> LinearRoute:
-        if not isinstance(route := self._route(self.association), LinearRoute):
-            raise ValueError(
-                "with options that are chosen from the values, transform, centres or solver='multilevel', "
-                "each field has its own fit. For one linear map, give the options from the report of a fit."
-            )
-        return route
+        return as_linear(self._route(self.association))
 
     def _matmat(self, values: Any) -> Any:
         rows = self._route(self.association).rows

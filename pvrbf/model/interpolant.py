@@ -205,28 +205,6 @@ class Interpolant:
         return f"pvrbf.Interpolant of {self._layout}"
 
 
-def load(path: str | PathLike[str], functions: storage.Functions = ()) -> Interpolant:
-    """Read a model that `Interpolant.save` wrote. Nothing is solved again, and no code in the file is run.
-
-    Parameters
-    ----------
-    path
-        A file from this release or an earlier one.
-    functions
-        The functions of your own that the model was fitted with, as drift or in its kernel: a dictionary by
-        name, a list in the file's order, or the only one. Without them, the error lists their names.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, pvrbf
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     pvrbf.fit([0, 1, 3], [0, 2, 0], kernel="linear").save(path := pathlib.Path(folder, "hat.rbf"))
-    ...     pvrbf.load(path)([0.5, 2]).round(6)
-    array([1., 1.])
-    """
-    return Interpolant(storage.read(path, functions))
-
-
 def parts_of(model: Interpolant, linear_for: str | None = None) -> Parts:
     """What other packages may know of a model. `linear_for` names what cannot do with any other."""
     if linear_for and not model._parts.meaning.is_linear:

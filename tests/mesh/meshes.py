@@ -65,3 +65,40 @@ def by_matrix(target, source, scalars=None, **options):
 
 def by_solver(target, source, scalars=None, **options):
     return pvrbf.Transfer(source, target, matrix=False, **options)(source, scalars)
+
+
+def by_stencils(target, source, scalars=None, **options):
+    return target.rbf_interpolate(source, scalars, local=True, **options)
+
+
+def rms(errors):
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def slab(x, y, z=(0.0,)):
+    return pv.StructuredGrid(
+        *np.meshgrid(x, y, np.array(z, float), indexing="ij")
+    ).cast_to_unstructured_grid()
+
+
+def halves(n, m, depth=(0.0,), bend=0.0):
+    """Two blocks that meet at x = ½ + bend sin πy. "u" is linear on each; its jump passes through 0."""
+    parts = []
+    for side in (0, 1):
+        part = slab(np.linspace(side / 2, (side + 1) / 2, n), np.linspace(0, 1, m), depth)
+        part.points[:, 0] += bend * np.sin(np.pi * part.points[:, 1])
+        x, y, z = part.points.T
+        part["u"] = 3 * (x - 0.5) + 2 * y - z if side else x - 0.5 + z
+        part["side"] = np.full(part.n_points, side)
+        parts.append(part)
+    return pv.MultiBlock(parts).combine()
+
+
+def wing(around, along, thickness=0.01):
+    """A closed, cambered lens with suction above and pressure below."""
+    mesh = pv.Sphere(radius=1.0, direction=(0, 1, 0), theta_resolution=around, phi_resolution=along)
+    x, y, z = np.asarray(mesh.points, float).T
+    mesh.points = np.column_stack([x, y, thickness * z + 0.15 * x**2])
+    mesh.clear_data()
+    mesh["p"] = np.where(z > 0, -2.0, 0.5) * z**2 * (1 - 0.5 * x)
+    return mesh

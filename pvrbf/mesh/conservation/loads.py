@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class LoadRoute(LinearRoute):
         self.carriers = np.flatnonzero(self.reached & self.sites.owned())
         if not len(self.carriers):
             raise ValueError("no point of the target is within reach, so it cannot carry the loads.")
+        self.map = self._mapped(found)
+        if len(self.map.served) and type(self.domain) is Euclidean:
+            self._warn_of_lost_moment()
+
+    def _mapped(self, found: Samples) -> Any:
         functions = [entry for entry in self.options.drift if callable(entry)]
         arrays = [entry for entry in self.options.drift if not callable(entry)]
         back = replace(
@@ -37,22 +43,24 @@ class LoadRoute(LinearRoute):
         )
         nodes = self.targets[self.carriers].astype(self.precision)
         drift = as_columns(arrays, len(self.points), "drift")
-        self.map = LinearMap(nodes, self.points.astype(float), back, drift, request.matrix, everywhere=True)
-        if self.map.matrix is None and len(self.map.served):
-            _ = self.map.inward
-        self._warn_of_lost_moment()
+        built = LinearMap(nodes, self.points.astype(float), back, drift, self.request.matrix, everywhere=True)
+        if built.matrix is None and len(built.served):
+            _ = built.inward
+        return built
 
-    def _warn_of_lost_moment(self) -> None:
-        """The moment is kept if the coordinates themselves come back exact."""
+    def _lever(self) -> tuple[float, str]:
+        """By how much the coordinates themselves fail to come back, and what a flat target is called."""
         points, nodes = self.map.query.asked.locations, self.map.data.observed.locations
-        if not len(points) or type(self.domain) is not Euclidean:
-            return
         scheme, centre = self.map.scheme, nodes.mean(axis=0)
         lever = self.map.drift @ scheme.system.drift_part(scheme.merge(nodes - centre)) - (points - centre)
-        rounding = max(rounding_of(self.points), self.map.data.rounding) * np.abs(nodes).max()
-        if (worst := np.linalg.norm(lever, axis=1).max()) > max(1e-8 * diagonal(points), 4 * rounding):
-            flat = self.map.blank.report.degree > 0
-            cause = f"the target is flat, and loads act up to {worst:.3g} off it" if flat else "degree=0"
+        return np.linalg.norm(lever, axis=1).max(), "flat"
+
+    def _warn_of_lost_moment(self) -> None:
+        (worst, shape), nodes = self._lever(), self.targets[self.carriers].astype(self.precision)
+        rounding = max(rounding_of(self.points), rounding_of(nodes)) * np.abs(nodes).max()
+        if worst > max(1e-8 * diagonal(self.points[self.map.served]), 4 * rounding):
+            flat = self.report.degree > 0
+            cause = f"the target is {shape}, and loads act up to {worst:.3g} off it" if flat else "degree=0"
             warn(f"{cause}: their total is kept, but not all of their moment.", AccuracyWarning)
 
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:

@@ -2,19 +2,36 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pvrbf.io.records import Samples
 from pvrbf.mesh.routes.linear_map import LinearMap
 from pvrbf.mesh.routes.route import Arrays, Request, Route
 from pvrbf.mesh.sites import Mesh, scattered
 from pvrbf.model.fields.columns import Estimate, as_arrays, decoded, encoded
-from pvrbf.runtime.arrays import Bools, Floats
+from pvrbf.model.fits.report import Report
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 
 
 class LinearRoute(Route, ABC):
-    map: LinearMap
+    #: A `LinearMap`, or something with its interface.
+    map: Any
+
+    @property
+    def power(self) -> Floats:
+        raise ValueError("loads are shared out, not estimated, and have no power function.")
+
+    @property
+    def report(self) -> Report:
+        return self.map.report
+
+    def sparse(self) -> csr_array:
+        raise ValueError(
+            "a global fit ties every target to every point. For a sparse matrix give local=True."
+        )
 
     @abstractmethod
     def product(self, table: Floats) -> Floats:
@@ -25,14 +42,36 @@ class LinearRoute(Route, ABC):
         """Its transpose times (m, c)."""
 
 
+def as_linear(route: Route) -> LinearRoute:
+    if not isinstance(route, LinearRoute):
+        raise ValueError(
+            "with options that are chosen from the values, transform, centres or solver='multilevel', "
+            "each field has its own fit. For one linear map, give the options from the report of a fit."
+        )
+    return route
+
+
+def placed(matrix: csr_array, rows: Ints, columns: Ints, shape: tuple[int, int]) -> csr_array:
+    """A matrix of zeros, but for these rows and columns, which are in rising order."""
+    counts = scattered(np.diff(matrix.indptr), rows, shape[0], 0)
+    indices = matrix.indices if len(columns) == shape[1] else columns[matrix.indices]
+    whole = csr_array((matrix.data, indices, np.r_[0, np.cumsum(counts)]), shape)
+    whole.sort_indices()
+    return whole
+
+
 class KeptRoute(LinearRoute):
     def __init__(self, found: Samples, target: Mesh, request: Request) -> None:
         super().__init__(found, target, request)
-        self.map = LinearMap(self.points, self.places(), self.options, self.drift, request.matrix)
-        if self.map.matrix is None and len(self.map.served):
-            _ = self.map.outward
+        self.map = self._mapped(found)
         if request.error:
             _ = self.power
+
+    def _mapped(self, found: Samples) -> Any:
+        built = LinearMap(self.points, self.places(), self.options, self.drift, self.request.matrix)
+        if built.matrix is None and len(built.served):
+            _ = built.outward
+        return built
 
     @cached_property
     def power(self) -> Floats:
@@ -48,6 +87,9 @@ class KeptRoute(LinearRoute):
             np.isfinite(np.ma.filled(array.values + 0.0, np.nan)[self.map.used]).all() for array in arrays
         ):  # gaps and limits change the equations
             return super()._interpolate(fields, error)
+        return self._through_map(fields, error)
+
+    def _through_map(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         codings, tables = encoded(fields, self.points, self.options)
         table = np.hstack(list(tables.values()))[self.map.used]
         if not error:

@@ -1,7 +1,7 @@
 """The way from a source's points or cell centres to a target's, for the filter and for Transfer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Protocol
 
@@ -23,6 +23,7 @@ from pvrbf.model.fields.reach import Reach
 from pvrbf.model.observed.arrays import as_columns
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
+from pvrbf.runtime.errors import expecting
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,20 @@ class Request:
     #: Whether the geometry is kept for later calls, and whether as a matrix; None decides by the size.
     keep: bool = False
     matrix: bool | None = False
+    local: bool = False
+    by: str | None = None
+    #: For one of the labels of `by`: its number, and the targets that have it.
+    part: int = 0
+    only: Bools | None = None
+    #: The stencils that were built or loaded, by association and part.
+    stencils: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.by, str | None):
+            raise TypeError(f"by must be the name of an array of labels, not {self.by!r}.")
+        if self.local and (self.transfinite or self.matrix):
+            other = "transfinite" if self.transfinite else "matrix"
+            raise ValueError(f"local=True makes one sparse matrix, so {other}=True does not go with it.")
         if self.max_distance is not None and not isinstance(self.max_distance, Real):
             raise TypeError(f"max_distance must be a number, not {self.max_distance!r}.")
         if self.max_distance is not None and not self.max_distance >= 0:
@@ -84,15 +97,19 @@ class Route:
         named = [self.sites.column(name) for name in request.options.drift if isinstance(name, str)]
         self.drift = as_columns(named, len(targets), "drift")
         self.reached = self._near(self.points, self.targets)
+        if request.only is not None:
+            self.reached &= request.only
         if self.drift is not None:
             self.reached &= finite_rows(self.drift)
         #: Where values are taken, if not at the targets. A degree that is given keeps its slopes.
         self.feet = None
-        if self.pointwise and self.options.degree is None:
+        if self.pointwise and self.options.degree is None and not (request.local or request.by):
             self.feet = Feet.under(self.points, self.within_reach(), self.options)
         self.corrections: list[Correction] = []
         #: Each looks at the name, the values and the result of an array, and may warn.
         self.checks: list[Callable[[str, NDArray[Any], NDArray[Any]], None]] = []
+        #: Phrases of the fit's own warnings that a check gives in better words.
+        self.withheld: tuple[str, ...] = ()
         #: The last fit, for its report; a route that is kept holds on to none.
         self.fitted: Fields | None = None
         self._vote = Vote(self.domain, self.points, self.targets)
@@ -110,7 +127,8 @@ class Route:
 
     def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
-        estimates = self._interpolate(fields, error)
+        with expecting(*self.withheld):
+            estimates = self._interpolate(fields, error)
         for name, array in as_arrays(fields).items():
             estimate, given = estimates[name], np.asanyarray(array.values)
             if self.feet and estimate.std is not None:
@@ -150,7 +168,10 @@ class Route:
 
     def choose(self, labels: NDArray[Any]) -> NDArray[Any]:
         """One of the labels (n, ...) for each target. Out of reach it is NaN, if the type has that."""
-        chosen = self._vote(labels)
+        chosen = self._elected(labels)
         if chosen.dtype.kind == "f":
             chosen[~self.reached] = np.nan
         return chosen
+
+    def _elected(self, labels: NDArray[Any]) -> NDArray[Any]:
+        return self._vote(labels)

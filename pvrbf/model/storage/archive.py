@@ -56,6 +56,15 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     )
 
 
+def holds(path: Path, key: str) -> bool:
+    """Whether the document has this entry. What is wrong with a file is left for `read` to say."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return key in json.loads(archive.read(_DOCUMENT))
+    except Exception:
+        return False
+
+
 def _array(content: bytes) -> np.ndarray:
     array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
     if array.dtype.kind not in "biuf":

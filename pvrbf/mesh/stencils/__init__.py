@@ -1,0 +1,1 @@
+"""Transfers by small stencils: gathered through cells or by distance, and joined in one sparse matrix."""
