@@ -38,3 +38,4 @@ def _rehearse() -> None:
     winding_normals(outward, outward, np.full(sphere.n_points, 0.2), 0.0)
     block = pv.ImageData(dimensions=(3, 3, 3))
     pvrbf.morph(block, block.points[:, 2] == 2, [0, 0, 1], fixed=block.points[:, 2] == 0)
+    pvrbf.Transfer(block, outward, local=True)
