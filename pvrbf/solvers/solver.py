@@ -30,7 +30,7 @@ def _dots(left: Floats, right: Floats) -> Floats:
 
 
 def _largest(values: Floats) -> Floats:
-    return np.abs(values).max(axis=0)
+    return np.maximum(values.max(axis=0), -values.min(axis=0))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -114,7 +114,7 @@ class Solver:
 
     def _iterate(self, residual: Floats) -> tuple[Floats, int]:
         """Flexible conjugate gradients, to a tolerance of 1 or a stall: each column's best iterate."""
-        current, best = np.zeros_like(residual), np.zeros_like(residual)
+        current, kept, best = (np.zeros(residual.shape) for _ in range(3))
         least = _largest(residual) / _GOAL
         active, direction = np.arange(len(least)), self.inverse(residual)
         mark, marked_at = least.max(), 0
@@ -125,7 +125,8 @@ class Solver:
                 # So they must also be small in its norm, or the iteration ends up chasing them.
                 harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
                 accuracy = np.minimum(_SUM_ERROR, harmless)
-                image = self.product(direction, accuracy, rough=True) + self.inverse.shift * direction
+                image = self.product(direction, accuracy, rough=True)
+                image += self.inverse.shift * direction
                 image = self.system.without_drift(image)
                 curvature = _dots(direction, image)
                 length = _ratio(energy, curvature)
@@ -133,7 +134,8 @@ class Solver:
                 residual -= length * image
                 size, worst = _largest(residual) / _GOAL, least.max()
                 better = size < least[active]
-                best[:, active[better]], least[active[better]] = current[:, better], size[better]
+                least[active[better]] = size[better]
+                np.copyto(kept, current, where=better)
                 advance(math.log(worst / max(least.max(), 1)))
                 if least.max() < mark / 2:
                     mark, marked_at = least.max(), iteration
@@ -141,10 +143,14 @@ class Solver:
                 if not going.any() or iteration - marked_at >= _PATIENCE:
                     break
                 if not going.all():
+                    best[:, active[~going]] = kept[:, ~going]
                     active, curvature = active[going], curvature[going]
-                    current, residual, direction, image = (
-                        a[:, going] for a in (current, residual, direction, image)
+                    kept, current, residual, direction, image = (
+                        np.compress(going, a, axis=1) for a in (kept, current, residual, direction, image)
                     )
                 fresh = self.inverse(residual)
-                direction = fresh - _ratio(_dots(fresh, image), curvature) * direction
+                direction *= -_ratio(_dots(fresh, image), curvature)
+                direction += fresh
+                del fresh, image  # with many columns, arrays of this size are most of the memory
+        best[:, active] = kept
         return best, iteration

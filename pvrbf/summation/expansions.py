@@ -36,6 +36,18 @@ class Plan(NamedTuple):
     #: (classes, width, 3). A target term takes the source terms from the first of its three bounds to the
     #: second in double precision, and those from there to the third in single.
     bounds: Ints
+    has_singles: bool
+
+    @classmethod
+    def of(cls, operators: Translations, factor: float, bounds: Ints) -> "Plan":
+        """Widen the bounds so that the terms of a panel share them. A single panel may span two double ones."""
+        has_singles = bool(np.any(bounds[..., 2] > bounds[..., 1]))
+        narrow, wide = (min(PAD, lanes_of(kind)) for kind in (DOUBLE, SINGLE if has_singles else DOUBLE))
+        shared = np.empty_like(bounds)
+        for at, (lanes, pick) in enumerate([(narrow, np.minimum), (wide, np.maximum), (wide, np.maximum)]):
+            firsts = np.arange(0, bounds.shape[1], lanes)
+            shared[..., at] = pick.reduceat(bounds[..., at], firsts, axis=1).repeat(lanes, axis=1)
+        return cls(operators, factor, shared, has_singles)
 
 
 def _apply(
@@ -115,27 +127,14 @@ def _translate(
             _apply_both(operators, group, bounds, factors, given, taken, (ends, reads, writes), work)
 
 
-def _by_panels(bounds: Ints) -> Ints:
-    """Widen the bounds so that the terms of a panel share them. A single panel may span two double ones."""
-    double, single = (min(PAD, lanes_of(kind)) for kind in (DOUBLE, SINGLE))
-
-    def shared(values: Ints, lanes: int, pick: np.ufunc) -> Ints:
-        return pick.reduce(values.reshape(len(values), -1, lanes), axis=2).repeat(lanes, axis=1)
-
-    start, split, stop = bounds.transpose(2, 0, 1)
-    split = shared(split, single if np.any(stop > split) else double, np.maximum)
-    stop = shared(stop, single, np.maximum) if np.any(stop > split) else split
-    return np.stack([shared(start, double, np.minimum), split, stop], axis=2)
-
-
 def translate(plan: Plan, given: Floats, taken: Floats, offsets: Ints, sources: Ints, codes: Ints) -> None:
     """taken[t] += given[sources[p]] @ B(codes[p]), for p from offsets[t] to offsets[t + 1]."""
     sources, codes = sources.astype(np.int32, copy=False), codes.astype(np.int16, copy=False)
-    bounds, size, singles = _by_panels(plan.bounds), 1.0, np.empty((0, 0, 0), np.float32)
-    if np.any(bounds[..., 2] > bounds[..., 1]):
+    size, singles = 1.0, np.empty((0, 0, 0), np.float32)
+    if plan.has_singles:
         size, singles = float(max(given.max(), -given.min())) or 1.0, np.empty(given.shape, np.float32)
         np.multiply(given, 1 / size, out=singles, casting="same_kind")
-    arguments = plan.operators, bounds, (plan.factor, plan.factor * size), (given, singles), taken
+    arguments = plan.operators, plan.bounds, (plan.factor, plan.factor * size), (given, singles), taken
     # A task's boxes should fit the cache, yet be enough to pay for setting up the panels.
     rows = (np.diff(offsets) > 0) * float(given.shape[1])
     parallel(

@@ -13,8 +13,10 @@ import numpy as np
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import routine, scratch
+from pvrbf.runtime.threads import even_spans, parallel
 from pvrbf.runtime.vectors import WIDTH, Memory, Value, Variable, at_most, loop, total, when, where
 from pvrbf.summation.operators import Basis
+from pvrbf.summation.tree import Level
 
 # The points of one pass over the terms, and those whose polynomials are tabulated together.
 _RUN, _CHUNK = 4 * WIDTH, 128
@@ -123,7 +125,7 @@ def _evaluate(
 
 
 @jit
-def visit_leaves(
+def _visit(
     upward: bool, points: Floats, values: Floats, boxes: Ints, ranges: Ints, centres: Floats,
     half_width: float, lines: Lines, expansions: Floats,
 ) -> None:  # fmt: skip
@@ -142,3 +144,15 @@ def visit_leaves(
                 _gather(*arguments)
             else:
                 _evaluate(*arguments)
+
+
+def at_leaves(
+    upward: bool, level: Level, points: Floats, values: Floats, terms: Basis, expansions: Floats
+) -> None:
+    """Run `_visit` over a level's leaves."""
+    leaves, ranges = np.flatnonzero(level.is_leaf), level.sources if upward else level.targets
+    geometry = ranges, level.centres, level.half_width, Lines.of(terms)
+    parallel(
+        lambda span: _visit(upward, points, values, leaves[span], *geometry, expansions),
+        even_spans((ranges[leaves, 1] - ranges[leaves, 0] + 8) * expansions[0].size, 3e8),
+    )
