@@ -160,5 +160,5 @@ def even_spans(costs: Floats | Ints, limit: float) -> list[slice]:
     count = int(np.ceil(ends[-1] / limit))
     if ends[-1] > limit / 50:
         count = -(-count // worker_count()) * worker_count()
-    cuts = np.unique([0, *np.searchsorted(ends, ends[-1] * np.arange(1, count) / max(count, 1)), len(ends)])
-    return [slice(int(start), int(stop)) for start, stop in pairwise(cuts)]
+    cuts = np.searchsorted(ends, ends[-1] * np.arange(1, count) / max(count, 1)).tolist()
+    return [slice(start, stop) for start, stop in pairwise([0, *cuts, len(ends)]) if stop > start]

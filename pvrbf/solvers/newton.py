@@ -60,9 +60,11 @@ class NewtonFactor:
         sample = system.observed[:: -(-len(system) // 32)]
         self.shift = _SHIFT * float(np.abs(gram(system.kernel, sample, sample)).max())
         shifted = replace(system, smoothing=system.smoothing + self.shift)
+        # The patches of smoother kernels are seldom conditioned well enough for single precision.
+        rough = system.kernel.max_derivative == 0
 
         def factorise(part: Patches) -> list[Columns]:
-            return [cardinal_columns(batch, rough=True) for batch in part.batches(shifted, system.anchors)]
+            return [cardinal_columns(batch, rough) for batch in part.batches(shifted, system.anchors)]
 
         self.parts = parallel(factorise, patches, "Preconditioning")
         precisions = np.concatenate([columns.precisions for part in self.parts for columns in part])

@@ -40,7 +40,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, operators: Translations, factor: float, bounds: Ints) -> "Plan":
-        """Widen the bounds so that the terms of a panel share them. A single panel may span two double ones."""
+        """Widen the bounds so that the terms of a panel share them. Single panels are the wider ones."""
         has_singles = bool(np.any(bounds[..., 2] > bounds[..., 1]))
         narrow, wide = (min(PAD, lanes_of(kind)) for kind in (DOUBLE, SINGLE if has_singles else DOUBLE))
         shared = np.empty_like(bounds)

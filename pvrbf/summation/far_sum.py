@@ -81,7 +81,7 @@ class FarSum:
         while True:
             field, factor = self._far_field(basis(self.dimension, own), level.half_width)
             bounds, shortfall = truncation(field, factor * largest, derivatives, level.half_width, budget)
-            wanted = min(own + 2 * math.ceil(math.log(max(shortfall, 1), 20)), MAX_ORDER[self.dimension])
+            wanted = min(own + 2 * math.ceil(math.log(max(shortfall, 1), 30)), MAX_ORDER[self.dimension])
             if min(wanted, order) == own:
                 return Plan.of(field.translations, factor, bounds), wanted
             own = min(wanted, order)

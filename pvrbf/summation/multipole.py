@@ -6,6 +6,8 @@ operators that matter at the tolerance, and is then checked against direct sums 
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.far_sum import FIRST_ORDER, MAX_ORDER, FarPart, FarSum
+from pvrbf.summation.near_columns import MANY_COLUMNS
 from pvrbf.summation.near_field import near_field
 from pvrbf.summation.operators import basis
 from pvrbf.summation.slowness import warn_if_slow
@@ -24,7 +27,6 @@ _EPS = float(np.finfo(float).eps)
 _FAR_COST = {1: 100, 2: 100, 3: 700}
 # The first aim for the far field's error. Halving it costs a fifth more, but a miss costs it all again.
 _FIRST_BUDGET = 0.17
-_SAMPLE = 40
 # Columns of like size share the order of their far field, in groups that are at most so large.
 _GROUP, _EXPANSION_BYTES = 24, 6e8
 # So many of a group's largest columns tell which order it needs.
@@ -35,20 +37,31 @@ _MISSED = (
 )
 
 
+class _Check:
+    """Direct sums at a sample of a tree's targets."""
+
+    def __init__(self, kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes) -> None:
+        self.sample, targets = tree.sample, tree.targets[tree.sample]
+        self.truth = DirectSum(kernel, tree.sources, targets, reused=True)(coefficients, None, axes)
+        # About ε Σ|c φ| is what no summation can beat, the direct one included.
+        starts = np.arange(0, len(coefficients), max(1, len(coefficients) // 256))
+        sizes = np.abs(kernel.matrix(targets, tree.sources[starts], axes))
+        rounding = 2 * _EPS * np.maximum(sizes, sizes.mean()) @ np.add.reduceat(np.abs(coefficients), starts)
+        self.allowed = np.maximum(0.4, rounding)
+
+    def excess(self, sums: Floats, columns: Ints) -> float:
+        """The largest error of some columns' sums, as a multiple of what is allowed."""
+        return float(np.max(np.abs(sums[self.sample] - self.truth[:, columns]) / self.allowed[:, columns]))
+
+
 class MultipoleSum:
     """See `PointSum`. Trees and operators are kept between calls, but no result depends on earlier calls."""
 
     def __init__(self, kernel: Kernel, sources: Floats, targets: Floats) -> None:
-        self.kernel, self.dimension = kernel, sources.shape[1]
+        self.kernel, self.dimension, self.points = kernel, sources.shape[1], (sources, targets)
         self.far_cost = _FAR_COST[self.dimension] * (1.6 if targets is sources else 1)
         self.tree = Tree(sources, targets, self.far_cost)
-        self.trees = {0: self.tree}
-        # Half of the sample follows the targets, and half the boxes, so that no sparse region is missed.
-        occupied = np.concatenate([level.targets[level.is_leaf] for level in self.tree.levels])
-        firsts = occupied[occupied[:, 1] > occupied[:, 0], 0]
-        spread = np.arange(_SAMPLE // 2) * 0.6180339887498949 % 1
-        self.sample = np.r_[(spread * len(targets)).astype(int), firsts[(spread * len(firsts)).astype(int)]]
-        self.check = DirectSum(kernel, self.tree.sources, self.tree.targets[self.sample])
+        self.trees = {(0, False): self.tree, (0, True): self.tree}
         self.far = FarSum(kernel, self.dimension)
 
     def __call__(
@@ -59,44 +72,38 @@ class MultipoleSum:
         y_axes: Axes = (),
         rough: bool = False,
     ) -> Floats:
+        if not coefficients.any():
+            return np.zeros((len(self.tree.targets), coefficients.shape[1]))
         # In units of the tolerance, all columns have the same goal: an error below 1.
-        unit = np.where(tolerance > 0, tolerance, 1.0)
-        scaled = np.take(coefficients, self.tree.source_order, axis=0).astype(float, copy=False)
-        scaled /= unit
-        if not scaled.any():
-            return np.zeros((len(self.tree.targets), len(unit)))
-        sums = self._checked_sum(scaled, x_axes + y_axes, rough)
-        sums *= unit * (-1) ** len(y_axes)
+        unit, axes = np.where(tolerance > 0, tolerance, 1.0), x_axes + y_axes
+        scaled, budget = coefficients / unit, Budget(_FIRST_BUDGET, rough)
+        groups = self._groups(scaled)
+        tree, starts = self._probe(scaled, groups, axes, budget)
+        scaled = scaled.take(tree.source_order, axis=0)
+        check, sums = (
+            _Check(self.kernel, tree, scaled, axes),
+            near_field(self.kernel, tree, scaled, axes, rough),
+        )
+        for group in groups:
+            own, near = scaled.take(group, axis=1), sums.take(group, axis=1)
+            excess = partial(check.excess, columns=group)
+            sums[:, group] = self._with_far_field(tree, own, near, axes, budget, starts.pop(0), excess)
         del scaled
+        sums *= unit * (-1) ** len(y_axes)
         out = np.empty_like(sums)
-        out[self.tree.target_order] = sums
+        out[tree.target_order] = sums
         return out
 
-    def _checked_sum(self, coefficients: Floats, axes: Axes, rough: bool) -> Floats:
-        """The near field of all columns at once, and then the far field of each group."""
-        groups, budget, first = (
-            self._groups(coefficients),
-            Budget(_FIRST_BUDGET, rough),
-            FIRST_ORDER[self.dimension],
-        )
-        probes = [
-            self.far.prepare(self.tree, coefficients.take(group[:_PROBES], axis=1), axes, budget, first)
-            for group in groups
-        ]
-        tree = self._tree_for(float(np.mean([probe.wanted for probe in probes])), coefficients.shape[1])
-        starts: list[FarPart | int] = [
-            probe if len(group) <= _PROBES and probe.tree is tree else probe.wanted
-            for group, probe in zip(groups, probes, strict=True)
-        ]
-        del probes
-        sums = near_field(self.kernel, tree, coefficients, axes, rough)
-        truth = self.check(coefficients, None, axes)
-        allowed = np.maximum(0.4, self._rounding(coefficients, axes))
+    def _probe(
+        self, coefficients: Floats, groups: list[Ints], axes: Axes, budget: Budget
+    ) -> tuple[Tree, list[FarPart | int]]:
+        """The tree to use; and for each group the order to begin with, or the far part if it is ready."""
+        first, starts = FIRST_ORDER[self.dimension], list[FarPart | int]()
         for group in groups:
-            own, near = coefficients.take(group, axis=1), sums.take(group, axis=1)
-            check = truth[:, group], allowed[:, group]
-            sums[:, group] = self._with_far_field(tree, own, near, axes, budget, starts.pop(0), check)
-        return sums
+            largest = coefficients.take(group[:_PROBES], axis=1).take(self.tree.source_order, axis=0)
+            starts.append((probe := self.far.prepare(self.tree, largest, axes, budget, first)).wanted)
+        tree = self._tree_for(float(np.mean(np.array(starts))), coefficients.shape[1], budget.rough)
+        return tree, [probe] if tree is self.tree and len(groups) == 1 and len(group) <= _PROBES else starts
 
     def _groups(self, coefficients: Floats) -> list[Ints]:
         """The columns in groups, from the largest to the smallest."""
@@ -109,20 +116,20 @@ class MultipoleSum:
 
     def _with_far_field(
         self, tree: Tree, coefficients: Floats, near: Floats, axes: Axes, budget: Budget,
-        start: FarPart | int, check: tuple[Floats, Floats],
+        start: FarPart | int, excess_of: Callable[[Floats], float],
     ) -> Floats:  # fmt: skip
-        """The whole sums, tightened until they are as near to the truth at the sample as `check` allows.
+        """The whole sums, tightened until their error is not in excess.
 
         `start` is the far part to begin with, or its order.
         """
-        (truth, allowed), highest, last = check, MAX_ORDER[self.dimension], math.inf
+        highest, last = MAX_ORDER[self.dimension], math.inf
         far = self.far.prepare(tree, coefficients, axes, budget, start) if isinstance(start, int) else start
         while True:
             while far.wanted > far.terms.order:
                 far = self.far.prepare(tree, coefficients, axes, budget, far.wanted)
             sums, rough = near.copy(), budget.rough
             self.far.add(far, axes, sums)
-            excess = float(np.max(np.abs(sums[self.sample] - truth) / allowed))
+            excess = excess_of(sums)
             if excess <= 1:
                 return sums
             if rough and last < math.inf:  # the second miss: single precision may be to blame
@@ -135,21 +142,14 @@ class MultipoleSum:
             budget, last = Budget(budget.error / (2.5 * excess), rough), excess
             far = self.far.prepare(tree, coefficients, axes, budget, order)
 
-    def _tree_for(self, order: float, columns: int) -> Tree:
+    def _tree_for(self, order: float, columns: int, rough: bool) -> Tree:
         """Higher orders and more columns make translations dearer beside direct pairs, so leaves grow."""
-        dearer = (
-            (order / (FIRST_ORDER[self.dimension] + 1)) ** (1.2 * self.dimension)
-            * columns
-            / (0.65 + 0.35 * columns)
-        )
-        step = max(0, round(math.log(dearer, 4)))
-        if step not in self.trees:
-            self.trees[step] = self.tree.coarsened(self.far_cost * 4**step)
-        return self.trees[step]
-
-    def _rounding(self, coefficients: Floats, axes: Axes) -> Floats:
-        """About ε Σ|c φ| at the sample: what no summation can beat, the direct one included."""
-        starts = np.arange(0, len(coefficients), max(1, len(coefficients) // 256))
-        sizes = np.abs(self.kernel.matrix(self.check.targets, self.tree.sources[starts], axes))
-        sizes = np.maximum(sizes, sizes.mean())
-        return 2 * _EPS * sizes @ np.add.reduceat(np.abs(coefficients), starts)
+        dearer = (order / (FIRST_ORDER[self.dimension] + 1)) ** (1.2 * self.dimension)
+        dearer *= columns / (0.65 + 0.35 * columns) * (0.6 if rough else 1)
+        # Coarsening keeps the root, so leaves can only grow 2^d times. Many columns repay a new root.
+        anew = columns >= MANY_COLUMNS
+        key = max(0, round(math.log(dearer, 4))), anew
+        if key not in self.trees:
+            cost = self.far_cost * 4 ** key[0]
+            self.trees[key] = Tree(*self.points, cost) if anew else self.tree.coarsened(cost)
+        return self.trees[key]

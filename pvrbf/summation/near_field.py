@@ -21,7 +21,7 @@ def near_field(kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes, rou
     levels = [level for level in tree.levels if len(level.near.source_ranges)]
     singles: list[Magnitudes | None] = [None] * len(levels)
     if rough and not axes:
-        squares = np.r_[0, np.cumsum(np.maximum(coefficients.max(axis=1), -coefficients.min(axis=1)) ** 2)]
+        squares = np.r_[0, np.cumsum(_largest_squares(coefficients))]
         singles = [_single(kernel, level, squares) for level in levels]
     groups = [
         level.near.tasks(formula, tree.targets, tree.sources, coefficients, single)
@@ -29,6 +29,12 @@ def near_field(kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes, rou
     ]
     run_tasks(groups, tree.mirrored, out, "Summing")
     return out
+
+
+def _largest_squares(coefficients: Floats) -> Floats:
+    if coefficients.shape[1] > 8:
+        return np.maximum(coefficients.max(axis=1), -coefficients.min(axis=1)) ** 2
+    return np.einsum("ij,ij->i", coefficients, coefficients)  # a bound, and far quicker along short rows
 
 
 def _single(kernel: Kernel, level: Level, squares: Floats) -> Magnitudes | None:

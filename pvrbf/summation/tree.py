@@ -20,6 +20,7 @@ from pvrbf.summation.near import RangePairs
 #: Offsets between boxes that interact run from -3 to 3 along each axis; a code holds them in base 7.
 SPAN = 7
 _MAX_DEPTH = 44
+_SAMPLE = 40
 _NEAR, _FAR, _SPLIT = range(3)
 
 
@@ -138,6 +139,12 @@ class Tree:
         self.half_width = math.ldexp(math.ceil(16 * mantissa) / 16, exponent)
         self.centre = (np.floor(low / self.half_width * 2**12) / 2**12 + 1) * self.half_width
         self._grow(far_cost)
+        # Half of the sample follows the targets, and half the boxes, so that no sparse region is missed.
+        occupied = np.concatenate([level.targets[level.is_leaf] for level in self.levels])
+        firsts = occupied[occupied[:, 1] > occupied[:, 0], 0]
+        spread = np.arange(_SAMPLE // 2) * 0.6180339887498949 % 1
+        #: Some of the sorted targets, at which sums are checked.
+        self.sample = np.r_[(spread * len(targets)).astype(int), firsts[(spread * len(firsts)).astype(int)]]
 
     def coarsened(self, far_cost: float) -> "Tree":
         """The tree for a higher cost. Its boxes are some of ours, so the points keep their order."""

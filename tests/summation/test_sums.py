@@ -17,9 +17,9 @@ from tests.textbook import thin_plate, wendland
 def no_fallback(monkeypatch):
     """The multipole method falls back on direct sums, which would pass every test here."""
 
-    def only_samples(kernel, sources, targets):
+    def only_samples(kernel, sources, targets, reused=False):
         assert len(targets) < 100
-        return DirectSum(kernel, sources, targets)
+        return DirectSum(kernel, sources, targets, reused)
 
     monkeypatch.setattr(multipole, "DirectSum", only_samples)
 
