@@ -43,3 +43,4 @@ def warm_up() -> None:
 
     points = scatter("uniform", 9000, 2, 5)
     pvrbf.fit(points, truth(points), kernel="matern12", scale=0.1).errors(points[:10])
+    pvrbf.fit(points[:1200], truth(points[:1200]), kernel="cubic", solver="iterative")

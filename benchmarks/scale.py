@@ -1,5 +1,10 @@
-"""Fit n points and evaluate n, beside ferreus_rbf. Both run with their default settings."""
+"""Fit n points and evaluate n, beside ferreus_rbf. Both run with their default settings.
 
+`python -m benchmarks.scale` takes words that choose rows: sizes, kernels, layouts, "fields" and "errors".
+So `python -m benchmarks.scale 100000 linear thin_plate_spline` runs four rows, in about two minutes.
+"""
+
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +20,7 @@ CASES = [
     *[("cubic", 3, 100_000, layout) for layout in ("uniform", "clustered")],
     *[("linear", 3, 35_801, "albatite")] * ALBATITE.exists(),
 ]
+Case = tuple[str, int, int, str]
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "scaling.png"
 
 
@@ -53,7 +59,24 @@ def error_field(dimension: int) -> None:
         model.errors(targets)
 
 
-def plot(results: dict[tuple[str, int, int, str], tuple[Measurement, Measurement]]) -> None:
+def fields(kind: str, columns: int, count: int = 50_000) -> float:
+    """Fit and evaluate unrelated fields in 3-D. Returns the largest misfit, as a share of the range."""
+    import pvrbf
+
+    warm_up()
+    rng = np.random.default_rng(0)
+    pvrbf.fit(rng.random((1200, 2)), rng.random((1200, 32)), solver="iterative")
+    points, _, targets, _ = problem("uniform", count, 3)
+    values = rng.normal(size=(count, columns))
+    if kind == "waves":
+        values = np.sin(points @ rng.normal(0, 2.5, (3, columns)) + rng.uniform(0, 2 * np.pi, columns))
+    with timed():
+        model = pvrbf.fit(points, values, kernel="linear")
+        model(targets)
+    return model.report.residual
+
+
+def plot(results: dict[Case, tuple[Measurement, Measurement]]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 3.4), layout="constrained")
@@ -70,14 +93,26 @@ def plot(results: dict[tuple[str, int, int, str], tuple[Measurement, Measurement
     figure.savefig(PLOT, dpi=110)
 
 
-def main() -> None:
-    measure(warm_up)
+def chosen(words: tuple[str, ...]) -> list[Case]:
+    """The cases that match one of the words for each of kernel, size and layout that any word names."""
+    cases, unknown = CASES, set(words) - {"fields", "errors"}
+    if words and not unknown:
+        return []
+    for position in (0, 2, 3):
+        if named := unknown & {str(case[position]) for case in CASES}:
+            cases, unknown = [case for case in cases if str(case[position]) in named], unknown - named
+    if unknown:
+        sys.exit(f"no row has {', '.join(sorted(unknown))}")
+    return cases
+
+
+def beside_the_peer(cases: list[Case]) -> dict[Case, tuple[Measurement, Measurement]]:
     header(
         "Beside ferreus_rbf",
         ["kernel", "points", "layout", "s", "peer s", "faster", "GB", "peer GB", "RMS error", "peer error"],
     )
     results = {}
-    for case in CASES:
+    for case in cases:
         we, they = results[case] = measure(ours, *case), measure(peer, *case)
         kernel, dimension, count, layout = case
         times = we.seconds, they.seconds, they.seconds / we.seconds
@@ -91,7 +126,28 @@ def main() -> None:
             we.result,
             they.result,
         )
-    plot(results)
-    header("Power function and standard error: 1,000,000 points, 1,000,000 targets", ["dimension", "s"])
-    for dimension in (2, 3):
-        row(dimension, measure(error_field, dimension).seconds)
+    return results
+
+
+def main(*words: str) -> None:
+    cases = chosen(words)
+    measure(warm_up)
+    if cases:
+        results = beside_the_peer(cases)
+        if not words:
+            plot(results)
+    if not words or "fields" in words:
+        header(
+            "Unrelated fields: 50,000 points in 3-D", ["fields", "one, s", "100, s", "ratio", "GB", "misfit"]
+        )
+        for kind in ("waves", "noise"):
+            one, many = measure(fields, kind, 1), measure(fields, kind, 100)
+            row(kind, one.seconds, many.seconds, many.seconds / one.seconds, many.gigabytes, many.result)
+    if not words or "errors" in words:
+        header("Power function and standard error: 1,000,000 points, 1,000,000 targets", ["dimension", "s"])
+        for dimension in (2, 3):
+            row(dimension, measure(error_field, dimension).seconds)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -47,9 +47,9 @@ def _staged(context: Any, builder: Any, kind: Any, code: Any) -> Any:
     if isinstance(kind, types.Array):
         data = context.make_array(kind)(context, builder, code).data
         return Memory(builder, data, context.get_data_type(kind.dtype))
-    if isinstance(kind, types.BaseTuple):
-        parts = cgutils.unpack_tuple(builder, code, len(kind))
-        return tuple(_staged(context, builder, *part) for part in zip(kind, parts, strict=True))
+    if members := getattr(kind, "types", None):
+        parts = cgutils.unpack_tuple(builder, code, len(members))
+        return tuple(_staged(context, builder, *part) for part in zip(members, parts, strict=True))
     return Value(builder, code)
 
 

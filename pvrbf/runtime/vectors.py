@@ -142,7 +142,7 @@ class Variable(Value):
     def set(self, value: Value) -> None:
         self.builder.store(self.like(value).code, self._slot)
 
-    def __iadd__(self, other: Value | float) -> "Variable":
+    def __iadd__(self, other: Value | float) -> "Variable":  # type: ignore[misc]
         self.set(self + other)
         return self
 

@@ -173,5 +173,5 @@ def invert(
             for j in loop(0, stop - own):
                 last = solution[(own + j) * lanes + j].to(DOUBLE)
                 precision[member + left + j], unit = last * last, where(last > 0, 1 / last, 0).to(kind)
-                for i in loop(0, own + j + 1):
-                    weights[first + (left + j) * step + i] = solution[i * lanes + j] * unit
+                for k in loop(0, own + j + 1):
+                    weights[first + (left + j) * step + k] = solution[k * lanes + j] * unit

@@ -77,9 +77,9 @@ def _many_columns(patch: Any, values: Memory, out: Memory, columns: Value, work:
                 amounts[j * PANEL] = row * precisions[j]
         for top in loop(0, length, ROWS):
             sums = block_product(count, [matrix + top + i for i in range(ROWS)], length, amounts, PANEL)
-            for i, row in enumerate(sums):
-                with when(top + i < length):
-                    out.add(points[top + i] * columns + first, row)
+            for below, row in enumerate(sums):
+                with when(top + below < length):
+                    out.add(points[top + below] * columns + first, row)
 
 
 @routine

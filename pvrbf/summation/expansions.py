@@ -130,9 +130,9 @@ def _translate(
 def translate(plan: Plan, given: Floats, taken: Floats, offsets: Ints, sources: Ints, codes: Ints) -> None:
     """taken[t] += given[sources[p]] @ B(codes[p]), for p from offsets[t] to offsets[t + 1]."""
     sources, codes = sources.astype(np.int32, copy=False), codes.astype(np.int16, copy=False)
-    size, singles = 1.0, np.empty((0, 0, 0), np.float32)
+    size, singles = 1.0, np.empty(given.shape if plan.has_singles else (0, 0, 0), np.float32)
     if plan.has_singles:
-        size, singles = float(max(given.max(), -given.min())) or 1.0, np.empty(given.shape, np.float32)
+        size = float(max(given.max(), -given.min())) or 1.0
         np.multiply(given, 1 / size, out=singles, casting="same_kind")
     arguments = plan.operators, plan.bounds, (plan.factor, plan.factor * size), (given, singles), taken
     # A task's boxes should fit the cache, yet be enough to pay for setting up the panels.

@@ -94,8 +94,8 @@ def _gather(
                 weighted = others * weights.load(run, _RUN)
                 for term in loop(first, stop):
                     moment = sums.load(term * WIDTH, WIDTH)
-                    for i in range(0, _RUN, WIDTH):
-                        moment += weighted.pick(range(i, i + WIDTH)) * last.load(term * _RUN + i, WIDTH)
+                    for at in range(0, _RUN, WIDTH):
+                        moment += weighted.pick(range(at, at + WIDTH)) * last.load(term * _RUN + at, WIDTH)
                     sums[term * WIDTH] = moment
         for term in loop(0, starts[line_count]):
             moments.add((box * columns + column) * width + terms[term], total(sums.load(term * WIDTH, WIDTH)))

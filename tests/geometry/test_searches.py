@@ -27,6 +27,16 @@ def test_nearest_earlier_points_match_brute_force(points):
         np.testing.assert_allclose(distances[found[found >= 0]], np.sort(distances)[:5])
 
 
+@given(st.integers(1, 150), st.integers(1, 4), st.integers(0, 99))
+def test_many_neighbours_on_a_lattice_are_distinct_despite_the_ties(count, dimension, seed):
+    rng = np.random.default_rng(seed)
+    ranked = RankedPoints.of(points := rng.integers(7, size=(500, dimension)).astype(float))
+    queries = rng.integers(-2, 9, size=(20, dimension)).astype(float)
+    found, distances = ranked.nearest(queries, count, 400), cdist(queries, points[ranked.order[:400]])
+    assert all(len(set(row)) == count for row in found)
+    np.testing.assert_allclose(np.take_along_axis(distances, found, 1), np.sort(distances)[:, :count])
+
+
 def test_every_level_is_separated_by_its_fill_distance(rng):
     points = np.vstack([rng.random((600, 2)), np.full((5, 2), 0.5)])
     ranked = RankedPoints.of(points)

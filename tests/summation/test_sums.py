@@ -111,7 +111,11 @@ def test_rough_sums_take_single_precision_only_where_it_keeps_the_tolerance(
 
 @pytest.mark.parametrize("axes", [(), (1,), (0, 1)])
 def test_many_columns_are_summed_as_each_is_alone(axes, rng):
-    points, weights = cloud("clusters", 2500, 2, rng), rng.normal(size=(2500, 35))
+    points, weights = (
+        cloud("clusters", 2500, 2, rng),
+        rng.normal(size=(2500, 35)) * 10.0 ** rng.integers(-6, 1, 35),
+    )
+    weights[:, 7] = 0
     sums = MultipoleSum(k.NAMED["cubic"], points, points)(weights, np.full(35, 1e-7), axes)
     np.testing.assert_allclose(
         sums, k.NAMED["cubic"].matrix(points, points, axes) @ weights, atol=1e-7, rtol=0
