@@ -52,6 +52,13 @@ def test_options_by_name(how):
         pvrbf.grid(table, bounds={"rian": "data"}, **how)
 
 
+def test_angles_that_rest_on_zero_are_suspected_too():
+    table = gauges().round({"wind": -1})
+    with pytest.warns(pvrbf.DataWarning, match="'wind' wraps") as caught:
+        pvrbf.grid(table, "wind", **NODES)
+    assert len(caught) == 1
+
+
 def test_tiles_share_one_transform():
     whole, tiled = (
         pvrbf.grid(gauges(1100), "rain", kernel=None, transform="log", tiles=t, **NODES) for t in (None, 500)
@@ -199,6 +206,7 @@ def test_labels_and_numbers_among_integers(carry, rng):
 
 def test_labels_on_a_grid():
     table = gauges()[["x", "y"]].assign(zone=lambda t: np.where(t.x < 0.5, 2, 7))
+    assert set(np.unique(pvrbf.grid(table.rename(columns={"zone": "soil"}) * 1.0, **NODES).soil)) == {2, 7}
     assert set(np.unique(pvrbf.grid(table, **NODES).zone)) == {2, 7}
     assert len(np.unique(pvrbf.grid(table, categorical=False, **NODES).zone)) > 9
 

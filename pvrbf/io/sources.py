@@ -172,7 +172,14 @@ def _select(group: Samples, names: list[str], labelled: list[str] | None) -> Sam
         if not field.numeric or name in (labelled or ()):
             return False
         plain = labelled is None or name in group.axes or field.dims or field.values.ndim > 1
-        return bool(plain) or not isinstance(kind_of(name, field.array, group.points), Label)
+        if plain or field.censored is not None:
+            return True
+        values = np.asarray(field.values)
+        # A table's cells have no type, so its whole numbers count as integers.
+        if group.dataset is None and not group.layout and values.dtype.kind == "f":
+            whole = np.nan_to_num(values).clip(-1e15, 1e15).astype(np.int64)
+            values = whole if np.array_equal(whole, values) else values
+        return not isinstance(kind_of(name, replace(field.array, values=values), group.points), Label)
 
     arrays = {name: group.column(name) for name in names}
     fields = {name: field for name, field in arrays.items() if blends(name, field)}

@@ -24,14 +24,12 @@ def chosen_transform(data: Data, plain: Meaning, options: Options, least_degree:
         return plain
     if np.mean(centred**3) < _LEAST_SKEWNESS * np.mean(centred**2) ** 1.5:
         return plain
-    positive = values[values > 0]
-    # Zeros have no density. They count as values somewhere below the small positive ones.
-    small, shift = float(np.quantile(positive, 0.1)), float(f"{np.median(positive) / 10:.2g}")
+    shift = float(f"{np.median(values[values > 0]) / 10:.2g}")
     best, (least, _, _) = plain, deviance(data, options, least_degree)
     for name, (outright, each) in _COSTS.items() if np.isfinite(least) else ():
         trial = Transformed(np.maximum(low, 0.0), high, name, shift * (name == "log"))
         cost, count, sample = deviance(replace(data, values=trial.columns(values)), options, least_degree)
-        cost -= 2 * count * np.mean(np.log(_slopes(trial, trial.values(sample, 0 * sample), small)))
+        cost -= 2 * count * _mean_log_slope(trial, sample, values)
         if not cost + outright + each * count < least:
             break
         best, least = trial, cost
@@ -42,6 +40,12 @@ def may_be_transformed(meaning: Meaning) -> bool:
     return meaning.given == meaning.fitted == 1 and (type(meaning) is Bounded or meaning.is_linear)
 
 
-def _slopes(meaning: Transformed, values: Floats, small: float) -> Floats:
-    step = np.maximum(small - values, 1e-6 * small + 1e-6 * values)
-    return (meaning.columns(values + step) - meaning.columns(values)) / step
+def _mean_log_slope(meaning: Transformed, sample: Floats, values: Floats) -> float:
+    """The logarithm of the transform's Jacobian, for each of the transformed values in the sample.
+
+    A zero has a probability and no density, and stretching the scale near it must not count as a gain. So
+    zeros get the slope by which the transform changes the spread of all the values.
+    """
+    slopes = np.exp(-sample) if meaning.name == "log" else 0.5 / np.maximum(sample, 1e-150)
+    overall = meaning.columns(values).std() / values.std()
+    return float(np.log(np.where(sample > meaning.columns(np.zeros(1)), slopes, overall)).mean())

@@ -70,12 +70,13 @@ def meaning_of(name: str, array: Array, table: Floats, places: Floats, options: 
         return as_angle(circle, np.where((table < 0).any(axis=0), -0.5, 0))
     if name and not asked and isinstance(kind := _blended_kind(name, array), Bounded | Direction):
         return kind
+    wraps = not asked and options.circular is None and _warn_if_wrapping(title, table, places)
     low, high = _ends(title, array, table, options)
     if options.transform not in (None, "auto"):
         return transformed(title, options.transform, table, low, high)
     if np.isfinite(low).any() or np.isfinite(high).any():
         return Bounded(low, high)
-    return Meaning() if options.bounds is not None else _doubted(title, table, known, places, options)
+    return Meaning() if wraps or options.bounds is not None else _doubted(title, table, known, places)
 
 
 def _blended_kind(name: str, array: Array) -> Meaning:
@@ -162,17 +163,20 @@ def _ends(title: str, array: Array, table: Floats, options: Options) -> tuple[An
     return np.minimum(low, least.min()), np.maximum(high, most.max())
 
 
-def _doubted(title: str, table: Floats, known: Floats, places: Floats, options: Options) -> Meaning:
-    """Plain numbers, with a warning now if they wrap, or later if they look bounded and a result is not."""
-    period = signs.wrapping_period(table[:, 0], places) if options.circular is None else None
-    if period:
+def _warn_if_wrapping(title: str, table: Floats, places: Floats) -> bool:
+    if period := signs.wrapping_period(table[:, 0], places):
         warn(
             f"{title} wraps around like an angle, and is blended as if it did not. If it is one, give "
             f"circular={period:.7g}; if not, circular=False."
         )
+    return bool(period)
+
+
+def _doubted(title: str, table: Floats, known: Floats, places: Floats) -> Meaning:
+    """Plain numbers, whose results are watched if they look bounded."""
     low, high = signs.natural_ends(known)
     # The components of vectors and tensors rest on zero at walls, and change their sign all the same.
-    if period or table.shape[1] in (2, 3, 6, 9) or not (np.isfinite(low) or np.isfinite(high)):
+    if table.shape[1] in (2, 3, 6, 9) or not (np.isfinite(low) or np.isfinite(high)):
         return Meaning()
     if not len(inside := places[finite_rows(places)]):
         return Meaning()

@@ -59,8 +59,10 @@ def are_labels(name: str, values: NDArray[Any], places: Floats, has_units: bool 
         return False
     # Rounded heights and contour levels lie in patches too, but rise by equal steps from one to the next.
     steps = np.diff(distinct.astype(float))
-    ordered = not np.ptp(steps) and np.mean(np.abs(own - other) > 1) <= 0.1 * np.mean(own != other)
-    return not (ordered and len(distinct) >= (6 if steps[0] == 1 else 3))
+    ordered = np.mean(steps == steps.min()) >= 0.75 and np.mean(np.abs(own - other) > 1) <= 0.1 * np.mean(
+        own != other
+    )
+    return not (ordered and len(distinct) >= (6 if steps.min() == 1 else 3))
 
 
 def wrapping_period(values: Floats, places: Floats) -> float | None:
