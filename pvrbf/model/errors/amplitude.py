@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.geometry.shortlists import Shortlists
 from pvrbf.model.equations.blocks import Blocks, drift_basis, thinnings, without_drift
+from pvrbf.model.equations.isolines import levels_left_out, on_isolines
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.observed.table import Data
@@ -116,6 +117,9 @@ def _trials(scheme: Scheme, values: Floats, blocks: Blocks) -> tuple[Ints, Float
     system = scheme.system
 
     def leave_out(rows: Ints) -> tuple[Ints, Floats, Floats]:
+        if by_level:
+            own, variances, residuals = levels_left_out(system, rows, values)
+            return own, variances, residuals**2 / variances[:, None]
         basis = drift_basis(system.drift[rows])
         precision, coefficients = scheme.block_solution(rows, basis, without_drift(values[rows], basis))
         # A row that alone determines a drift function cannot be left out.
@@ -123,8 +127,12 @@ def _trials(scheme: Scheme, values: Floats, blocks: Blocks) -> tuple[Ints, Float
         return rows[kept], 1 / precision[kept], coefficients[kept] ** 2 / precision[kept, None]
 
     drifts = system.drift.shape[1]
-    size = (_WHOLE if len(system) <= _WHOLE else _BLOCK) + 3 * drifts
-    cuts = (blocks.cut(count, size, _MOST_BLOCKS) for count in thinnings(len(system), 24 + drifts, 3))
+    by_level = system.observed.atoms is None and on_isolines(system.observed.locations, values)
+    size = (_WHOLE if len(system) <= _WHOLE else _BLOCK * (1 + 3 * by_level)) + 3 * drifts
+    cuts = (
+        blocks.cut(count, size, _MOST_BLOCKS // (1 + 7 * by_level))
+        for count in thinnings(len(system), 24 + drifts, 3)
+    )
     made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
     rows, variances, squares = map(np.concatenate, zip(*made, strict=True))
     if not len(rows):  # the drift takes all: the values' spread over the data's extent is all that is known
