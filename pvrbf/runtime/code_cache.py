@@ -61,7 +61,8 @@ class CodeCache(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        content, self.compiled = serialize.dumps(cres._reduce()), self.compiled + 1
+        self.compiled += 1
+        content = serialize.dumps(cres._replace(type_annotation=None)._reduce())
         for path in (folder / self._name(sig, cres.target_context) for folder in folders()):
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)

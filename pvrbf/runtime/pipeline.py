@@ -39,7 +39,8 @@ class _Library(codegen.JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         defined = [function for function in self._final_module.functions if not function.is_declaration]
-        if not any(function.name.startswith("_ZN7cpython") for function in defined):
+        wrappers = [function for function in defined if function.name.startswith("_ZN7cpython")]
+        if not wrappers:
             self._finalized = True
             self._get_module_for_linking()  # the copy that callers get
             for function in defined:
@@ -49,6 +50,9 @@ class _Library(codegen.JITCodeLibrary):
             # A shared routine would be taken from whichever loop was loaded first, with that one's rounding.
             if function.name.startswith("_ZN5pvrbf") and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
+        for function in wrappers:  # they only unpack the arguments
+            function.add_function_attribute("noinline")
+            function.add_function_attribute("optnone")
         manager, builder = self._codegen._module_pass_manager(opt=2)
         manager.run(self._final_module, builder)
 
@@ -79,7 +83,8 @@ class Loop(registry.CPUDispatcher):
 
     def __init__(self, function: Any, options: dict[str, Any], code_cache: Any = None) -> None:
         super().__init__(function, {}, options | {"nopython": True}, pipeline_class=_Passes)
-        self._cache = code_cache or self._cache
+        if code_cache:
+            self._cache = code_cache
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """A constant argument gets no version of its own."""
