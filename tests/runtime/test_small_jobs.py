@@ -20,6 +20,7 @@ cloud = pv.PolyData(points)
 cloud["f"] = np.sin(3 * points).sum(axis=1)
 block = pv.ImageData(dimensions=(30, 30, 30), spacing=(1 / 29,) * 3)
 np.save("f.npy", block.rbf_interpolate(cloud, "f", error=True)["f"])
+assert not {"scipy.optimize", "scipy.stats", "scipy.interpolate", "pandas", "xarray"} & set(sys.modules)
 pvrbf.fit(points, cloud["f"], kernel="wendland").gradient(block.points[::9])
 np.savetxt("in.csv", np.c_[points[:200, :2], cloud["f"][:200]], delimiter=",", header="x,y,f", comments="")
 assert main(["grid", "in.csv", "out.nc", "--error"]) == 0

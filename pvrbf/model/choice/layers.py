@@ -9,7 +9,6 @@ kept if points are then predicted clearly better from other holes than they are 
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from pvrbf.model.equations.blocks import Blocks
@@ -64,6 +63,8 @@ def _best_direction(points: Floats, values: Floats) -> Floats:
         directions = np.c_[heights, rings * np.cos(angles), rings * np.sin(angles)]
     else:
         directions = np.c_[np.cos(np.pi * turns / len(turns)), np.sin(np.pi * turns / len(turns))]
+    from scipy.optimize import minimize
+
     best = min(directions, key=lambda direction: _unexplained(points @ direction, values, 0.12))
     for width in (0.1, 0.03):
         sideways = width * np.linalg.svd(best[None])[2][1:]
