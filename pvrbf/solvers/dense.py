@@ -16,7 +16,7 @@ from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.solvers.cholesky import Cholesky
 from pvrbf.solvers.system import System
-from pvrbf.summation.direct import worth_compiling
+from pvrbf.summation.direct import in_all, worth_compiling
 from pvrbf.summation.sums import gram, gram_diagonal
 
 # Shares of the largest diagonal entry. A factor of the shifted matrix still preconditions the true one.
@@ -110,7 +110,7 @@ class DenseFactor:
         ).sum(1)
 
     def variance(self, asked: Functionals, drift: Floats) -> Floats:
-        compiled = worth_compiling(len(self._at_rest.points), len(asked.points))
+        compiled = worth_compiling(len(self._at_rest.points), in_all(len(asked.points)))
 
         def part(span: slice) -> Floats:
             basis, diagonal = self.newton(asked[span], drift[span], compiled)

@@ -1,5 +1,9 @@
 """Exact sums Σ_j c_j K(x, y_j): over all sources, or over those within a compact support."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 import numpy as np
 
 from pvrbf.geometry.tiles import Tiles
@@ -14,6 +18,8 @@ _FEW_PAIRS = 1e6
 # Coefficients at more sources than this come from an iterative solve, which has loaded the loops already.
 _DENSE_SOURCES = 4096
 
+_turns: ContextVar[int] = ContextVar("turns", default=1)
+
 
 def worth_compiling(sources: int, targets: int, reused: bool = False) -> bool:
     """Whether a sum goes to compiled loops or to NumPy. `reused` says that it will be taken many times.
@@ -23,13 +29,28 @@ def worth_compiling(sources: int, targets: int, reused: bool = False) -> bool:
     return sources * targets > (_FEW_PAIRS if reused or sources > _DENSE_SOURCES else _PAIRS_WITHOUT_COMPILER)
 
 
+@contextmanager
+def one_of(fits: int) -> Iterator[None]:
+    """Say that so many fits are evaluated in turn. Their sums may be small, and yet large together."""
+    token = _turns.set(fits)
+    try:
+        yield
+    finally:
+        _turns.reset(token)
+
+
+def in_all(targets: int) -> int:
+    """The targets, counted once for each fit that is evaluated at them."""
+    return targets * _turns.get()
+
+
 class DirectSum:
     """Every source with every target, for any kernel."""
 
     def __init__(self, kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> None:
         self.kernel = kernel
         self.sources, self.targets = for_loops(sources), for_loops(targets)
-        self.compiled = kernel.is_radial and worth_compiling(len(sources), len(targets), reused)
+        self.compiled = kernel.is_radial and worth_compiling(len(sources), in_all(len(targets)), reused)
 
     def __call__(
         self,

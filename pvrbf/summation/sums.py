@@ -8,7 +8,7 @@ import numpy as np
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels._base import Axes, Kernel, distance_matrix
 from pvrbf.runtime.arrays import Floats
-from pvrbf.summation.direct import CompactSum, DirectSum, worth_compiling
+from pvrbf.summation.direct import CompactSum, DirectSum, in_all, worth_compiling
 from pvrbf.summation.slowness import warn_if_slow
 
 # What the multipole method costs for each point, counted in direct pairs, by dimension.
@@ -36,7 +36,7 @@ class PointSum(Protocol):
 
 def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> PointSum:
     """All that depends on the points alone is done here, once. Pass the same array where they are equal."""
-    if not worth_compiling(len(sources), len(targets), reused):
+    if not worth_compiling(len(sources), in_all(len(targets)), reused):
         return DirectSum(kernel, sources, targets, reused)
     pairs, points = len(sources) * len(targets), len(sources) + len(targets)
     if kernel.is_radial and np.isfinite(kernel.support) and pairs > 500 * points:

@@ -57,3 +57,16 @@ def test_results_differ_by_rounding_alone_across_the_limit(kernel, monkeypatch, 
     compiled = results()
     assert not np.array_equal(compiled, expected)
     np.testing.assert_allclose(compiled, expected, rtol=0, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:.*left out of those fields only")
+def test_many_small_fits_count_as_one_large_job(monkeypatch, rng):
+    points, targets, loops, call = rng.random((300, 2)), rng.random((100, 2)), [], direct.DirectSum.__call__
+    values = np.where(np.arange(300)[:, None] % 10 == np.arange(10), smooth(points)[:, None], np.nan)
+    few, many = pvrbf.fit(points, values[:, :2]), pvrbf.fit(points, values)
+    monkeypatch.setattr(direct, "_PAIRS_WITHOUT_COMPILER", 5 * 30 * 100)
+    monkeypatch.setattr(
+        direct.DirectSum, "__call__", lambda *a, **k: loops.append(a[0].compiled) or call(*a, **k)
+    )
+    few(targets), many(targets)
+    assert loops == [False] * 2 + [True] * 10

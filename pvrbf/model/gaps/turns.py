@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from pvrbf.runtime.threads import parallel
 from pvrbf.solvers.solver import DENSE_LIMIT
+from pvrbf.summation.direct import one_of
 
 Item = TypeVar("Item")
 
@@ -25,7 +26,12 @@ def take_turns(
     task: Callable[[Item], None], patterns: Sequence[Item], observations: int, threads: bool
 ) -> None:
     """With `threads` small fits get a thread each, once the first has made the tables on all threads."""
+
+    def turn(pattern: Item) -> None:
+        with one_of(len(patterns)):
+            task(pattern)
+
     alone = 1 if threads and math.isfinite(most_targets(len(patterns), observations)) else len(patterns)
     for pattern in patterns[:alone]:
-        task(pattern)
-    parallel(task, patterns[alone:])
+        turn(pattern)
+    parallel(turn, patterns[alone:])
