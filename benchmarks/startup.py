@@ -8,14 +8,21 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import pvrbf
 from benchmarks.harness import header, row
 
-SCRIPT = """
+SCENE = """
 import numpy as np, pyvista as pv
 cloud = pv.PolyData(np.random.default_rng(0).random(({count}, 3)))
 cloud["f"] = np.sin(3 * cloud.points).sum(axis=1)
-pv.Sphere(radius=0.4, center=(0.5, 0.5, 0.5)).rbf_interpolate(cloud, "f", error=True)
+block = pv.ImageData(dimensions=(30, 30, 30), spacing=(1 / 29,) * 3)
+"""
+FILTER = SCENE + 'block.rbf_interpolate(cloud, "f", error=True)'
+SCIPY = f"""{SCENE}
+from scipy.interpolate import RBFInterpolator
+block["f"] = RBFInterpolator(cloud.points, cloud["f"])(block.points)
 """
 # PyVista finds accessors through this call, so hiding ours from it stands for not having pvrbf installed.
 HIDDEN = """
@@ -25,21 +32,39 @@ m.entry_points = lambda **k: m.EntryPoints(e for e in found(**k) if not e.value.
 """
 
 
-def seconds(code: str, cache: str) -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+def seconds(arguments: list[str], cache: str = "") -> float:
+    settings, start = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, env=settings, stdout=subprocess.DEVNULL)
     return time.perf_counter() - start
+
+
+def first_and_again(arguments: list[str], turns: int) -> list[float]:
+    """The medians over so many empty caches."""
+    times = []
+    for _ in range(turns):
+        with tempfile.TemporaryDirectory() as cache:
+            times.append([seconds(arguments, cache) for _ in range(2)])
+    return np.median(times, axis=0).tolist()
 
 
 def main() -> None:
     compileall.compile_dir(Path(pvrbf.__file__).parent, quiet=1)  # as an install does
     header("Start-up: a whole script, imports included", ["script", "first run, s", "again, s"])
-    for count in (500, 20_000):
-        with tempfile.TemporaryDirectory() as cache:
-            row(
-                f"the filter with errors, {count:,} points",
-                *(seconds(SCRIPT.format(count=count), cache) for _ in range(2)),
-            )
-    turns = [[seconds(prefix + "import pyvista", "") for prefix in ("", HIDDEN)] for _ in range(9)]
+    for name, script, count, turns in (
+        ("SciPy without errors", SCIPY, 500, 3),
+        ("the filter with errors", FILTER, 500, 3),
+        ("the filter with errors", FILTER, 20_000, 1),
+    ):
+        row(
+            f"{name}, {count:,} points onto 27,000",
+            *first_and_again(["-c", script.format(count=count)], turns),
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        x, y, noise = np.random.default_rng(0).random((3, 300))
+        table, values = f"{folder}/table.csv", np.sin(4 * x) * y + noise / 20
+        np.savetxt(table, np.column_stack([x, y, values]), delimiter=",", header="x,y,f", comments="")
+        row("`pvrbf grid`, 300 rows", *first_and_again(["-m", "pvrbf", "grid", table, f"{folder}/f.nc"], 3))
+    row("`pvrbf compile`", *first_and_again(["-m", "pvrbf", "compile"], 1))
+    turns = [[seconds(["-c", prefix + "import pyvista"]) for prefix in ("", HIDDEN)] for _ in range(5)]
     for name, times in zip(("with", "without"), zip(*turns, strict=True), strict=True):
-        row(f"import pyvista {name} pvrbf, best of 9", "", min(times))
+        row(f"import pyvista {name} pvrbf, best of 5", "", min(times))
