@@ -1,6 +1,7 @@
-"""SciPy's `RBFInterpolator`, without its limit on the number of points."""
+"""Other libraries' interfaces: SciPy's `RBFInterpolator` at any size, and a scikit-learn `Regressor`."""
 
 import math
+from importlib.util import find_spec
 from types import GenericAlias
 from typing import Any
 
@@ -15,6 +16,8 @@ from pvrbf.runtime.errors import AccuracyWarning, suggest, warn
 from pvrbf.runtime.threads import running, spans
 
 __all__ = ["RBFInterpolator"]
+if find_spec("sklearn"):
+    __all__ += ["Regressor"]
 
 _SPLINES = ("linear", "thin_plate_spline", "cubic", "quintic")
 _KERNELS = (*_SPLINES, "multiquadric", "inverse_multiquadric", "inverse_quadratic", "gaussian")
@@ -106,6 +109,14 @@ class RBFInterpolator:
             for span in spans(len(finite), max(1e6, len(self.y)) * min(1, 5 / (self.neighbors or 1))):
                 table[finite[span]] = self._function(targets[finite[span]])
         return table.view(self.d_dtype).reshape(len(targets), *self.d_shape)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Regressor":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from pvrbf.compat._regressor import Regressor
+
+    return Regressor
 
 
 def _as_rows(given: ArrayLike, name: str) -> Floats:
