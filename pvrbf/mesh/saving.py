@@ -34,7 +34,9 @@ def _file_of(mesh: Any) -> NDArray[np.uint8]:
     """The bytes of VTK's own XML file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh" + _SUFFIXES[type(mesh)])
-        (pv.PolyData(mesh) if isinstance(mesh, pv.PointSet) else mesh).copy().save(path, compression=None)
+        (mesh.cast_to_polydata() if isinstance(mesh, pv.PointSet) else mesh).copy().save(
+            path, compression=None
+        )
         return np.fromfile(path, np.uint8)
 
 

@@ -81,7 +81,7 @@ class LabelRoute(LinearRoute):
 
     def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         if not self.parts:
-            return super().carry(fields, error)
+            return {name: self._blank(array, error) for name, array in as_arrays(fields).items()}
         carried = []
         for part in self.parts:
             own = {name: _rows_of(array, part.rows) for name, array in as_arrays(fields).items()}
@@ -98,6 +98,10 @@ class LabelRoute(LinearRoute):
                 estimates[name] = replace(estimates[name], power=power, std=std)
         return estimates
 
+    def _blank(self, array: Array, error: bool) -> Estimate:
+        values = np.full((len(self.targets), *np.shape(array.values)[1:]), np.nan)
+        return Estimate(values, np.full(len(values), np.nan), values.copy()) if error else Estimate(values)
+
     def choose(self, labels: NDArray[Any]) -> NDArray[Any]:
         chosen = np.repeat(labels[:1], len(self.targets), axis=0)
         for part in self.parts:
@@ -112,6 +116,8 @@ class LabelRoute(LinearRoute):
 
     @property
     def report(self) -> Report:
+        if not self.parts:
+            raise ValueError("no target is within reach of data with its label, so nothing was fitted.")
         reports = [as_linear(part.route).report for part in self.parts]
         counts = {key: sum(getattr(each, key) for each in reports) for key in ("points", "merged", "dropped")}
         return replace(reports[0], **counts, details=reports[0].details | {"labels": len(reports)})  # type: ignore[arg-type]

@@ -117,7 +117,7 @@ class ThinCells:
             warn(
                 f"{name!r} varies across cells that are far longer than thick, as in a boundary layer. "
                 f"There the interpolant is up to {difference:.3g} from the cells' own values. "
-                "Use follow_cells=True to take those.",
+                "Use follow_cells=True to take those, or local=True.",
                 AccuracyWarning,
             )
 

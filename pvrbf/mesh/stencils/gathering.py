@@ -74,10 +74,13 @@ class Gathering:
         places = target.places[rows]
         if self.walk is None or not len(rows):
             return self._from(None, places, 0)
-        facing, bodies = target.facing(
-            float(self.walk.sides.is_curved or self.walk.sides.cells.dimensions.max() == 3)
-        )
-        hosts = find_hosts(self.walk.sides, self._eligible, places, facing[rows], bodies[rows])
+        sides = self.walk.sides
+
+        def sided() -> tuple[Floats, Ints]:
+            facing, bodies = target.facing(float(sides.is_curved or self.dimension == 3))
+            return facing[rows], bodies[rows]
+
+        hosts = find_hosts(sides, self._eligible, places, sided)
         if (loose := self.usable & (self._own_cells < 0)).any():
             gaps = np.linalg.norm(hosts.feet - places, axis=1)
             hosts.cells[KDTree(self.points[loose]).query(places)[0] < gaps * (1 - 1e-9)] = -1

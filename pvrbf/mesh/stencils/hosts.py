@@ -1,5 +1,6 @@
 """The cell that holds each target, or is nearest to it, and faces the same way."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,11 +8,10 @@ import numpy as np
 
 from pvrbf.geometry.ranked import spatial_order
 from pvrbf.mesh.stencils.sides import Sides
+from pvrbf.mesh.stencils.simplices import Vector, dot, on_simplex, row_of
 from pvrbf.runtime.arrays import Bools, Floats, Ints, for_loops
-from pvrbf.runtime.compiler import inline, jit, leaf
+from pvrbf.runtime.compiler import jit, leaf
 from pvrbf.runtime.threads import parallel, spans
-
-Vector = tuple[float, float, float]
 
 # How far a target goes for a cell that faces its way: a face's length, or this share of a cell's thickness.
 _REACH = 0.2
@@ -37,33 +37,43 @@ class Hosts:
     feet: Floats
 
 
-def find_hosts(sides: Sides, eligible: Bools, targets: Floats, facing: Floats, bodies: Ints) -> Hosts:
-    """For targets (m, 3) that face some way (m, 3) or none, and belong to numbered bodies (m,)."""
+def find_hosts(
+    sides: Sides, eligible: Bools, targets: Floats, sided: Callable[[], tuple[Floats, Ints]]
+) -> Hosts:
+    """For targets (m, 3). `sided` tells which way (m, 3) each faces, if any, and its body (m,)."""
     cells, curved = sides.cells, sides.is_curved
     tree, faces = _boxes(sides, eligible), sides.facing(True, float(curved))
 
-    def search(rows: Ints, directions: Floats, reaches: Floats) -> tuple[Ints, Floats]:
-        hosts, offsets = np.full(len(rows), tree.cells[0]), np.zeros((len(rows), 3))
+    def search(places: Floats, directions: Floats, reaches: Floats) -> tuple[Ints, Floats]:
+        hosts, offsets = np.full(len(places), tree.cells[0]), np.zeros((len(places), 3))
 
         def task(span: slice) -> None:
-            wishes = np.column_stack([targets[rows[span]], directions[span], reaches[span]])
+            wishes = np.column_stack([places[span], directions[span], reaches[span]])
             mesh = for_loops(cells.nodes), cells.simplices, cells.starts, for_loops(faces)
             _search(tree, *mesh, for_loops(wishes), hosts[span], offsets[span])
 
-        parallel(task, spans(len(rows), 10_000), "Cells")
+        parallel(task, spans(len(places), 10_000), "Cells")
         return hosts, offsets
 
-    hosts, offsets = search(np.arange(len(targets)), facing, np.zeros(len(targets)))
+    hosts, offsets = search(targets, np.zeros(targets.shape), np.zeros(len(targets)))
+    if not curved:  # sides only matter if a step out through some wall leads back to the mesh
+        outward, steps = sides.facing(False, 0.0), 2 * _REACH * cells.node_means(cells.shapes.thicknesses)
+        walls = np.flatnonzero(np.linalg.norm(outward, axis=1) > 0.5)
+        probes = cells.nodes[walls] + steps[walls, None] * outward[walls]
+        gaps = np.linalg.norm(search(probes, outward[walls], np.zeros(len(walls)))[1], axis=1)
+        if (gaps > steps[walls] / 2).all():
+            return Hosts(hosts, targets + offsets)
+    facing, bodies = sided()
     sheet, shapes = curved & (cells.dimensions[hosts] == 2), cells.shapes
     reaches = np.where(sheet, shapes.lengths[hosts], _REACH * shapes.thicknesses[hosts])
     rows = np.flatnonzero(np.linalg.norm(facing, axis=1) > 1e-3)
     gaps, reaches, bodies = np.linalg.norm(offsets[rows], axis=1), reaches[rows], bodies[rows]
     close, agreement = sheet[rows] & (gaps < reaches), np.einsum("ij,ij->i", faces[hosts[rows]], facing[rows])
-    hosts[rows], offsets[rows] = search(rows, facing[rows], reaches)
+    hosts[rows], offsets[rows] = search(targets[rows], facing[rows], reaches)
     detours = np.linalg.norm(offsets[rows], axis=1) - _INSIDE_OUT * gaps - 1e-3 * reaches
     flipped = (np.bincount(bodies, close * detours) > 0) & (np.bincount(bodies, close * agreement) < 0)
     rows, reaches = rows[flipped[bodies]], reaches[flipped[bodies]]
-    hosts[rows], offsets[rows] = search(rows, -facing[rows], reaches)
+    hosts[rows], offsets[rows] = search(targets[rows], -facing[rows], reaches)
     return Hosts(hosts, targets + offsets)
 
 
@@ -89,73 +99,6 @@ def _boxes(sides: Sides, eligible: Bools) -> _Boxes:
     return _Boxes(chosen, bounds, np.concatenate([levels[0], *levels]), own)
 
 
-@inline
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def _plus(a: Vector, factor: float, b: Vector) -> Vector:
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
-
-
-@inline
-def _shorter(a: Vector, b: Vector) -> Vector:
-    return a if _dot(a, a) <= _dot(b, b) else b
-
-
-@leaf
-def _on_segment(a: Vector, b: Vector) -> Vector:
-    """Like the next two, this gives the simplex's point that is nearest to the origin."""
-    edge = _plus(b, -1.0, a)
-    return _plus(a, min(max(-_dot(a, edge) / (_dot(edge, edge) + 1e-300), 0.0), 1.0), edge)
-
-
-@leaf
-def _on_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
-    normal = _cross(_plus(b, -1.0, a), _plus(c, -1.0, a))
-    if min(_dot(normal, _cross(a, b)), _dot(normal, _cross(b, c)), _dot(normal, _cross(c, a))) > 0:
-        return _plus((0.0, 0.0, 0.0), _dot(a, normal) / _dot(normal, normal), normal)
-    return _shorter(_on_segment(a, b), _shorter(_on_segment(b, c), _on_segment(c, a)))
-
-
-@leaf
-def _on_tetrahedron(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
-    ab, cd = _cross(a, b), _cross(c, d)
-    volumes = _dot(b, cd), -_dot(a, cd), _dot(d, ab), -_dot(c, ab)
-    whole = volumes[0] + volumes[1] + volumes[2] + volumes[3]
-    flat = abs(whole) <= 1e-12 * np.sqrt(_dot(a, a) * _dot(b, b) * _dot(cd, cd))
-    nearest, inside, corners = a, True, (a, b, c, d)
-    for i in range(4):
-        if flat or volumes[i] * whole < 0:
-            face = _on_triangle(corners[(i + 1) % 4], corners[(i + 2) % 4], corners[(i + 3) % 4])
-            nearest, inside = _shorter(nearest, face), False
-    return (0.0, 0.0, 0.0) if inside else nearest
-
-
-@inline
-def _row(table: Floats, row: int) -> Vector:
-    return table[row, 0], table[row, 1], table[row, 2]
-
-
-@leaf
-def _on_simplex(nodes: Floats, simplices: Ints, s: int, target: Vector) -> Vector:
-    """From the target to the nearest point of simplex s."""
-    a = _plus(_row(nodes, simplices[s, 0]), -1.0, target)
-    b = _plus(_row(nodes, simplices[s, 1]), -1.0, target)
-    if simplices[s, 2] < 0:
-        return _on_segment(a, b)
-    c = _plus(_row(nodes, simplices[s, 2]), -1.0, target)
-    if simplices[s, 3] < 0:
-        return _on_triangle(a, b, c)
-    return _on_tetrahedron(a, b, c, _plus(_row(nodes, simplices[s, 3]), -1.0, target))
-
-
 @leaf
 def _to_box(boxes: Floats, box: int, target: Vector) -> float:
     square = 0.0
@@ -178,7 +121,7 @@ def _search(
     """The cell of least distance plus penalty. wishes (m, 7) are a target, its direction, and its reach."""
     stack, costs, leaves = np.empty(128, np.int64), np.empty(len(wishes)), len(tree.bounds) - 1
     for t in range(len(wishes)):
-        target, costs[t], depth, stack[0] = _row(wishes, t), np.inf, 1, 1
+        target, costs[t], depth, stack[0] = row_of(wishes, t), np.inf, 1, 1
         direction = wishes[t, 3], wishes[t, 4], wishes[t, 5]
         while depth:
             depth -= 1
@@ -192,12 +135,12 @@ def _search(
                 continue
             for i in range(tree.bounds[branch - leaves], tree.bounds[branch - leaves + 1]):
                 cell = tree.cells[i]
-                penalty = wishes[t, 6] * (1 - _dot(_row(faces, cell), direction)) ** 2 / 4
+                penalty = wishes[t, 6] * (1 - dot(row_of(faces, cell), direction)) ** 2 / 4
                 if _to_box(tree.own, i, target) + penalty >= costs[t]:
                     continue
                 for s in range(starts[cell], starts[cell + 1]):
-                    offset = _on_simplex(nodes, simplices, s, target)
-                    cost = np.sqrt(_dot(offset, offset)) + penalty
+                    offset = on_simplex(nodes, simplices, s, target)
+                    cost = np.sqrt(dot(offset, offset)) + penalty
                     if cost < costs[t]:
                         costs[t], hosts[t] = cost, cell
                         offsets[t, 0], offsets[t, 1], offsets[t, 2] = offset

@@ -112,10 +112,13 @@ class StencilMatrix:
         sums = np.zeros((len(points), 2 * merged.shape[1] + 2))
         sums[sites] = np.column_stack([misses, held, slopes, gaps > 0])
         sums[sites] += _with(trials.near, np.ones(trials.near.nnz)) @ sums
+        halves = np.hsplit(_with(self.rows.near, np.abs(self.rows.near.data)) @ sums, 2)
         amplitudes, slopes = (
-            part[:, :-1] / np.where(part[:, -1:] > 0, part[:, -1:], np.inf)
-            for part in np.hsplit(_with(self.rows.near, np.abs(self.rows.near.data)) @ sums, 2)
+            half[:, :-1] / np.where(half[:, -1:] > 0, half[:, -1:], np.inf) for half in halves
         )
+        # Where sites are too few for any trial, the change over a stencil is all that is known.
+        untried = (halves[0][:, -1] == 0) & (self.rows.radii > 0)
+        amplitudes[untried] = slopes[untried] * self.rows.radii[untried, None] ** (2.0 - self.form.exponent)
         return np.sqrt(amplitudes * self.rows.variances[:, None] + slopes * self.rows.beyond[:, None] ** 2)
 
     def winners(self, codes: Ints) -> Ints:

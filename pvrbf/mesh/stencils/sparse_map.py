@@ -17,9 +17,11 @@ from pvrbf.model.fields.labels import is_label
 from pvrbf.model.fits.report import Report
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
-from pvrbf.runtime.errors import warn
+from pvrbf.runtime.errors import AccuracyWarning, warn
 
 _KEPT_VARIANTS = 3
+# Weights whose sizes add up to more than this come from points that nearly coincide.
+_WILD = 50
 
 
 class SparseMap:
@@ -90,7 +92,7 @@ class SparseMap:
     def apply(self, values: Floats) -> Floats:
         """Unlike `product`, this warns, leaves gaps out, and opens a seam across which the values jump."""
         self._inspect(values)
-        return self._by_columns(values, StencilMatrix.product)
+        return self._by_columns(values, _checked_product)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         return self.apply(values), self._by_columns(values, StencilMatrix.std)
@@ -157,3 +159,17 @@ class SparseMap:
                 count = len(np.unique(matrix.sites[differ]))
                 warn(f"{count:,} positions are repeated with different values; each takes their mean.")
                 return
+
+
+def _checked_product(matrix: StencilMatrix, values: Floats) -> Floats:
+    result, low, high = matrix.product(values), values.min(axis=0), values.max(axis=0)
+    ranges = high - low + 1e-8 * np.abs(high) + 1e-300
+    if len(rows := np.flatnonzero(((result > high + ranges) | (result < low - ranges)).any(axis=1))):
+        wild = result[rows[abs(matrix.rows.near[rows]).sum(axis=1) > _WILD]]
+        if excess := (np.maximum(wild - high, low - wild) / ranges).max(initial=0):
+            warn(
+                f"between the points the stencils overshoot the data's range by {excess:.3g} times that range: "
+                "close points disagree. Use kernel='linear', or a global fit with kernel='auto' or smoothing.",
+                AccuracyWarning,
+            )
+    return result

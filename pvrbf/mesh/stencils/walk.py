@@ -12,9 +12,10 @@ import numpy as np
 
 from pvrbf.mesh.stencils.hosts import Hosts
 from pvrbf.mesh.stencils.sides import Sides
+from pvrbf.mesh.stencils.simplices import Vector, dot, plus, row_of
 from pvrbf.mesh.stencils.weights import Stencils
 from pvrbf.runtime.arrays import Bools, Floats, Ints, for_loops
-from pvrbf.runtime.compiler import jit, leaf
+from pvrbf.runtime.compiler import inline, jit, leaf
 
 # Least cosines: between the normals of a face and of the host, and between a step and the way so far.
 _FOLD, _TURN = 0.3, -0.1
@@ -43,6 +44,30 @@ class _Graph(NamedTuple):
     simplex: Bools
 
 
+class _Sites(NamedTuple):
+    """Nodes, which cells link, or cells, which nodes link: each site's links, and each link's sites."""
+
+    by_cell: bool
+    points: Floats
+    usable: Bools
+    link_starts: Ints
+    links: Ints
+    starts: Ints
+    linked: Ints
+
+
+class _Work(NamedTuple):
+    """Marks hold the number of the target that last set them."""
+
+    #: Of sites, negated for the host's own; of cells, negated for hidden ones; of links with no sites left.
+    met: Ints
+    judged: Ints
+    spent: Ints
+    #: The candidates, and (4, ·) their stretched places and squared distances.
+    waiting: Ints
+    places: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Walk:
     sides: Sides
@@ -66,125 +91,131 @@ class Walk:
     def around(self, hosts: Hosts, size: int) -> Stencils:
         members = np.full((len(hosts.cells), size + 1), -1, np.int32)
         metrics, feet = self.sides.cells.shapes.metrics[hosts.cells], for_loops(hosts.feet)
-        sites = self.by_cell, for_loops(self.points), self.usable
-        shares = np.ones(members.shape)
-        _walk(self._graph, *sites, hosts.cells.astype(np.int64), feet, metrics, members, shares)
+        graph, shares = self._graph, np.ones(members.shape)
+        patterns = graph[:4] if self.by_cell else (*graph[2:4], *graph[:2])
+        sites = _Sites._make((self.by_cell, for_loops(self.points), self.usable, *patterns))
+        counts = len(self.points), len(graph.centres), len(sites.starts), _CANDIDATES
+        work = _Work._make((*(np.zeros(count, np.int32) for count in counts), np.empty((4, _CANDIDATES))))
+        _walk(graph, sites, work, hosts.cells.astype(np.int64), feet, metrics, members, shares)
         return Stencils(members, feet, metrics, shares)
 
 
-@leaf
+@inline
+def _entries(starts: Ints, row: int) -> range:
+    """Unsigned, which spares every look-up the test for a negative index."""
+    return range(np.uint64(starts[np.uint64(row)]), np.uint64(starts[np.uint64(row + 1)]))
+
+
+@inline
+def _stretched(metric: Floats, points: Floats, site: int, origins: Floats, origin: int) -> Vector:
+    i, j = np.uint64(site), np.uint64(origin)
+    x, y, z = points[i, 0] - origins[j, 0], points[i, 1] - origins[j, 1], points[i, 2] - origins[j, 2]
+    return (
+        metric[0, 0] * x + metric[0, 1] * y + metric[0, 2] * z,
+        metric[1, 0] * x + metric[1, 1] * y + metric[1, 2] * z,
+        metric[2, 0] * x + metric[2, 1] * y + metric[2, 2] * z,
+    )
+
+
+@inline
 def _is_hidden(graph: _Graph, cell: int, host: int) -> bool:
-    cosine = length = 0.0
-    for axis in range(3):
-        cosine += graph.normals[cell, axis] * graph.normals[host, axis]
-        length += abs(graph.normals[cell, axis])
-    hidden = cosine < _FOLD and length > 0 and _has_normal(graph.normals, host)
-    for at in range(graph.cell_starts[cell], graph.cell_starts[cell + 1]):
-        node, beyond = graph.cell_nodes[at], 0.0
-        for axis in range(3):
-            beyond += (graph.centres[host, axis] - graph.nodes[node, axis]) * graph.walls[node, axis]
-        hidden |= beyond > _BEHIND
+    own, other, centre = row_of(graph.normals, host), row_of(graph.normals, cell), row_of(graph.centres, host)
+    hidden = dot(own, other) < _FOLD * dot(own, own) * dot(other, other) - 1e-9
+    for at in _entries(graph.cell_starts, cell):
+        node = graph.cell_nodes[at]
+        hidden |= dot(plus(centre, -1.0, row_of(graph.nodes, node)), row_of(graph.walls, node)) > _BEHIND
     return hidden and cell != host
 
 
 @leaf
-def _has_normal(normals: Floats, cell: int) -> bool:
-    return normals[cell, 0] != 0 or normals[cell, 1] != 0 or normals[cell, 2] != 0
-
-
-@leaf
-def _place(points: Floats, site: int, feet: Floats, metrics: Floats, t: int, out: Floats, row: int) -> None:
-    """out[row] gets the site in the target's stretched coordinates, and its squared distance."""
-    x, y, z = points[site, 0] - feet[t, 0], points[site, 1] - feet[t, 1], points[site, 2] - feet[t, 2]
-    for a in range(3):
-        out[a, row] = metrics[t, a, 0] * x + metrics[t, a, 1] * y + metrics[t, a, 2] * z
-    out[3, row] = out[0, row] ** 2 + out[1, row] ** 2 + out[2, row] ** 2
-
-
-@leaf
-def _evenness(graph: _Graph, host: int, metrics: Floats, t: int) -> float:
+def _evenness(graph: _Graph, host: int, metric: Floats) -> float:
     """From 1 down to 0, by the shortest step from a node of the host: within it, and within any cell."""
     own = least = np.inf
-    for at in range(graph.cell_starts[host], graph.cell_starts[host + 1]):
+    for at in _entries(graph.cell_starts, host):
         node = graph.cell_nodes[at]
-        for link in range(graph.node_starts[node], graph.node_starts[node + 1]):
-            cell = graph.node_cells[link]
-            for to in range(graph.cell_starts[cell], graph.cell_starts[cell + 1]):
-                other, square = graph.cell_nodes[to], 0.0
-                for a in range(3):
-                    step = 0.0
-                    for b in range(3):
-                        step += metrics[t, a, b] * (graph.nodes[other, b] - graph.nodes[node, b])
-                    square += step * step
-                if square > 0:
-                    least, own = min(least, square), min(own, square) if cell == host else own
+        for link in _entries(graph.node_starts, node):
+            cell, shortest = graph.node_cells[link], np.inf
+            for to in _entries(graph.cell_starts, cell):
+                step = _stretched(metric, graph.nodes, graph.cell_nodes[to], graph.nodes, node)
+                shortest = min(shortest, dot(step, step) if dot(step, step) > 0 else np.inf)
+            least, own = min(least, shortest), min(own, shortest) if cell == host else own
     ratio = np.sqrt(own / least) if own < np.inf else 1.0
     return min(max((_ABRUPT[1] - ratio) / (_ABRUPT[1] - _ABRUPT[0]), 0.0), 1.0) ** 3
+
+
+@inline
+def _enlist(work: _Work, count: int, site: int, place: Vector, square: float) -> int:
+    i = np.uint64(count)
+    work.waiting[i], work.places[3, i] = site, square
+    work.places[0, i], work.places[1, i], work.places[2, i] = place
+    return count + 1
+
+
+@leaf
+def _gather(
+    graph: _Graph,
+    sites: _Sites,
+    work: _Work,
+    host: int,
+    feet: Floats,
+    t: int,
+    metric: Floats,
+    members: Ints,
+    shares: Floats,
+) -> None:
+    """Fill one stencil's members and shares, nearest first; in a shrunk stencil, the host's nodes first."""
+    share = 1.0 if sites.by_cell or graph.simplex[host] else _evenness(graph, host, metric)
+    mark, count, turn, squares = t + 1, 0, _TURN, work.places[3]
+    for at in _entries(graph.cell_starts, host):
+        site = host if sites.by_cell else graph.cell_nodes[at]
+        if sites.usable[site] and work.met[site] != -mark and count < _CANDIDATES:
+            place, work.met[site] = _stretched(metric, sites.points, site, feet, t), -mark
+            count = _enlist(work, count, site, place, dot(place, place) * (1e-30 if share < 1 else 1.0))
+    for j in range(len(members)):
+        if not count:
+            break
+        best, least = 0, np.inf
+        for i in range(count):
+            if squares[np.uint64(i)] < least:
+                best, least = i, squares[np.uint64(i)]
+        last, way = work.waiting[best], (work.places[0, best], work.places[1, best], work.places[2, best])
+        members[j], shares[j], count = last, 2.0 if share < 1 and work.met[last] < 0 else share, count - 1
+        moved = work.places[0, count], work.places[1, count], work.places[2, count]
+        _enlist(work, best, work.waiting[count], moved, squares[count])
+        for to in _entries(sites.link_starts, last):
+            link, spent = np.uint64(sites.links[to]), mark
+            if work.spent[link] == mark:
+                continue
+            for at in _entries(sites.starts, sites.links[to]):
+                other = sites.linked[at]
+                if abs(work.met[np.uint64(other)]) == mark or not sites.usable[other] or count == _CANDIDATES:
+                    continue
+                cell = other if sites.by_cell else sites.links[to]
+                if abs(work.judged[cell]) != mark:
+                    work.judged[cell] = -mark if _is_hidden(graph, cell, host) else mark
+                if work.judged[cell] < 0:
+                    turn = _WARY_TURN
+                    continue
+                place = _stretched(metric, sites.points, other, feet, t)
+                step = plus(place, -1.0, way)
+                # The host's own sites may step anywhere: a neighbour can be nearer than they are.
+                if work.met[last] < 0 or dot(step, way) >= turn * np.sqrt(dot(step, step) * least):
+                    work.met[other], count = mark, _enlist(work, count, other, place, dot(place, place))
+                else:
+                    spent = 0
+            work.spent[link] = spent
 
 
 @jit
 def _walk(
     graph: _Graph,
-    by_cell: bool,
-    points: Floats,
-    usable: Bools,
+    sites: _Sites,
+    work: _Work,
     hosts: Ints,
     feet: Floats,
     metrics: Floats,
     members: Ints,
     shares: Floats,
 ) -> None:
-    """Fill members and their shares (m, k), nearest first; in a shrunk stencil, the host's nodes first.
-
-    Marks hold the number of the target that last set them, negated for a host's site and a hidden cell.
-    """
-    link_starts, links = (
-        (graph.cell_starts, graph.cell_nodes) if by_cell else (graph.node_starts, graph.node_cells)
-    )
-    site_starts, sites = (
-        (graph.node_starts, graph.node_cells) if by_cell else (graph.cell_starts, graph.cell_nodes)
-    )
-    met, judged = np.zeros(len(points), np.int32), np.zeros(len(graph.centres), np.int32)
-    waiting, places = np.empty(_CANDIDATES, np.int32), np.empty((4, _CANDIDATES))
     for t in range(len(hosts)):
-        host, mark, count = hosts[t], t + 1, 0
-        share = 1.0 if by_cell or graph.simplex[host] else _evenness(graph, host, metrics, t)
-        shrunk = share < 1
-        turn = _TURN
-        for at in range(1 if by_cell else graph.cell_starts[host + 1] - graph.cell_starts[host]):
-            site = host if by_cell else graph.cell_nodes[graph.cell_starts[host] + at]
-            if usable[site] and count < _CANDIDATES:
-                _place(points, site, feet, metrics, t, places, count)
-                places[3, count] *= 1e-30 if shrunk else 1.0
-                waiting[count], met[site], count = site, -mark, count + 1
-        for j in range(members.shape[1]):
-            if not count:
-                break
-            best = 0
-            for i in range(1, count):
-                if places[3, i] < places[3, best]:
-                    best = i
-            members[t, j] = last = waiting[best]
-            x, y, z, square = places[0, best], places[1, best], places[2, best], places[3, best]
-            shares[t, j] = 2.0 if shrunk and met[last] < 0 else share
-            count -= 1
-            waiting[best] = waiting[count]
-            for a in range(4):
-                places[a, best] = places[a, count]
-            for link in links[link_starts[last] : link_starts[last + 1]]:
-                for at in range(site_starts[link], site_starts[link + 1]):
-                    site = sites[at]
-                    if abs(met[site]) == mark or not usable[site] or count == _CANDIDATES:
-                        continue
-                    cell = site if by_cell else link
-                    if abs(judged[cell]) != mark:
-                        judged[cell] = -mark if _is_hidden(graph, cell, host) else mark
-                    if judged[cell] < 0:
-                        turn = _WARY_TURN
-                        continue
-                    _place(points, site, feet, metrics, t, places, count)
-                    ahead = x * places[0, count] + y * places[1, count] + z * places[2, count] - square
-                    step = max(places[3, count] - square - 2 * ahead, 0.0)
-                    # The host's own sites may step anywhere: a neighbour can be nearer than they are.
-                    if met[last] < 0 or ahead >= turn * np.sqrt(step * square):
-                        waiting[count], met[site], count = site, mark, count + 1
+        _gather(graph, sites, work, hosts[t], feet, t, metrics[t], members[t], shares[t])

@@ -7,17 +7,25 @@ moved towards the stencil, since a slope that is barely determined must not be c
 Nothing branches, so each lane of a register solves one stencil.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from pvrbf.mesh.stencils.small_matrices import (
+    ROWS_AT_ONCE,
+    Table,
+    Vector,
+    dot,
+    eliminate,
+    principal_axes,
+    ramp,
+    squared,
+)
 from pvrbf.runtime.arrays import Floats, Ints, for_loops
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import WIDTH, routine, scratch
 from pvrbf.runtime.vectors import Memory, Value, Variable, at_least, at_most, log, loop, sqrt, when, where
-
-Vector = Sequence[Value]
 
 #: How many members a stencil has, on a line, on a surface and in a volume.
 SIZES = {1: 8, 2: 20, 3: 32}
@@ -30,7 +38,6 @@ _CALM = 3.0
 # Adding so much of 1 + x·y changes no weight, and makes every kernel positive definite near the unit ball.
 _SHIFT = 30.0
 _NUGGET = 1e-12
-_ROWS_AT_ONCE = 6
 
 
 @dataclass(frozen=True)
@@ -79,81 +86,23 @@ def weigh(points: Floats, stencils: Stencils, targets: Floats, form: Form, round
     return Weights(values, stencils.centres + notes[:, :3], variances, radii)
 
 
-@dataclass(frozen=True)
-class _Table:
-    """Rows of so many registers."""
-
-    memory: Memory
-    width: Value | int = 4
-
-    def __getitem__(self, at: tuple[Value | int, Value | int]) -> Value:
-        return self.memory.load((at[0] * self.width + at[1]) * WIDTH, WIDTH)
-
-    def __setitem__(self, at: tuple[Value | int, Value | int], value: Value) -> None:
-        self.memory.store((at[0] * self.width + at[1]) * WIDTH, value)
-
-    def vector(self, row: Value | int) -> list[Value]:
-        return [self[row, axis] for axis in range(3)]
-
-    def put(self, row: Value | int, values: Vector) -> None:
-        for column, value in enumerate(values):
-            self[row, column] = value
-
-    def zeros(self, count: int) -> list[Variable]:
-        return [Variable(self.memory.zeros(WIDTH)) for _ in range(count)]
-
-
-def _dot(a: Vector, b: Vector) -> Value:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-def _squared(x: Value) -> Value:
-    return x * x
-
-
-def _ramp(x: Value) -> Value:
-    """A smooth step from 0 at x = 0 to 1 at x = 1."""
-    x = at_most(at_least(x, 0.0), 1.0)
-    return x * x * (3 - 2 * x)
-
-
-def _fade(given: _Table, own: _Table, k: Value) -> None:
+def _fade(given: Table, own: Table, k: Value) -> None:
     """Fill `own` with the stretched members and their shares, then the target, then the centre."""
     metric, least = [given.vector(k + 2 + axis) for axis in range(3)], Variable(given[0, 3] * 1e300)
     for j in loop(0, k + 2):
-        place = [_dot(row, given.vector(j)) for row in metric]
-        own.put(j, [*place, distance := sqrt(_dot(place, place))])
+        place = [dot(row, given.vector(j)) for row in metric]
+        own.put(j, [*place, distance := sqrt(dot(place, place))])
         least.set(where(given[j, 3] > 0, at_most(distance, least), least))
     depth = (rim := own[k, 3]) - least
     rimmed = (given[k, 3] > 0) & (depth > 1e-9 * rim)
     for j in loop(0, k):
-        fade = where(rimmed, _ramp((rim - own[j, 3]) / (_RIM * depth)), 1.0)
+        fade = where(rimmed, ramp((rim - own[j, 3]) / (_RIM * depth)), 1.0)
         own[j, 3] = where(given[j, 3] < 1.5, given[j, 3] * fade, 1.0)
     own.put(k, [*own.vector(k + 1), rim.like(1.0)])
     own.put(k + 1, [rim.like(0.0)] * 3)
 
 
-def _principal_axes(moments: list[list[Variable]], k: Value) -> list[list[Variable]]:
-    """Jacobi's rotations make the symmetric moments diagonal. Returns the axes as rows."""
-    axes = [[Variable(moments[0][0].like(a == b)) for b in range(3)] for a in range(3)]
-    for _ in loop(0, k.like(5)):
-        for p, q, r in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            half, cross = (moments[q][q] - moments[p][p]) * 0.5, moments[p][q] * 1
-            cross = where(_squared(cross) > 1e-60, cross, 0.0)
-            root = sqrt(half * half + cross * cross + 1e-100)
-            tangent = cross / where(half < 0, half - root, half + root)
-            sin = tangent * (cos := 1 / sqrt(1 + tangent * tangent))
-            moments[p][p].set(moments[p][p] - tangent * cross)
-            moments[q][q].set(moments[q][q] + tangent * cross)
-            moments[p][q].set(cross * 0)
-            for a, b in [(moments[p][r], moments[q][r]), *zip(axes[p], axes[q], strict=True)]:
-                turned = cos * a - sin * b, sin * a + cos * b
-                a.set(turned[0])
-                b.set(turned[1])
-    return axes
-
-
-def _normalise(own: _Table, k: Value) -> tuple[Value, list[Value]]:
+def _normalise(own: Table, k: Value) -> tuple[Value, list[Value]]:
     """Bring all into the principal axes, and to a radius of 1. Returns the radius and the widths."""
     *sums, total, spread = own.zeros(5)
     for j in loop(0, k):
@@ -168,15 +117,15 @@ def _normalise(own: _Table, k: Value) -> tuple[Value, list[Value]]:
         for a, b in pairs:
             moments[a][b] += own[j, 3] * place[a] * place[b]
         # Unlike the largest distance, this norm of them changes smoothly as members fade.
-        spread += _squared(_squared(own[j, 3] * _dot(place, place)))
+        spread += squared(squared(own[j, 3] * dot(place, place)))
     radius = sqrt(sqrt(sqrt(spread)))
     unit = where(radius > 0, 1 / radius, 1.0)
     for a, b in pairs:
         moments[a][b].set(moments[a][b] * unit * unit / total)
-    axes = _principal_axes(moments, k)
+    axes = principal_axes(moments, k)
     for j in loop(0, k + 2):
         place = [(own[j, axis] - mean[axis]) * unit for axis in range(3)]
-        own.put(j, [_dot(axis, place) for axis in axes])
+        own.put(j, [dot(axis, place) for axis in axes])
     return radius, [sqrt(at_least(moments[a][a], 1e-100)) for a in range(3)]
 
 
@@ -187,67 +136,43 @@ def _held(step: Vector, widths: Vector, noise: Value) -> Iterator[Value]:
     """
     widest = at_least(widths[0], at_least(widths[1], widths[2]))
     holds = [
-        (_THIN_HOLD + (_WIDE_HOLD - _THIN_HOLD) * _ramp(2 * w / widest)) * at_least(w, noise) for w in widths
+        (_THIN_HOLD + (_WIDE_HOLD - _THIN_HOLD) * ramp(2 * w / widest)) * at_least(w, noise) for w in widths
     ]
-    squares = [at_most(_squared(x / hold), 100.0) for x, hold in zip(step, holds, strict=True)]
+    squares = [at_most(squared(x / hold), 100.0) for x, hold in zip(step, holds, strict=True)]
     kinds = [at_least(width, 0.1 * widest) for width in widths]
     for kind in kinds:
-        likeness = [_squared(_squared(at_most(kind / other, other / kind))) for other in kinds]
-        yield 1 - _ramp(sqrt(_dot(squares, likeness)) - 1)
+        likeness = [squared(squared(at_most(kind / other, other / kind))) for other in kinds]
+        yield 1 - ramp(sqrt(dot(squares, likeness)) - 1)
 
 
-def _fill(matrix: _Table, own: _Table, k: Value, form: Vector, widths: Vector, clear: Vector) -> None:
+def _fill(matrix: Table, own: Table, k: Value, form: Vector, widths: Vector, clear: Vector) -> None:
     """The lower triangle, in the order members, drift, target. The drift needs the axes to be `clear`."""
     exponent, quadratic, cubic = form
     factors = [share / width for share, width in zip(clear, widths, strict=True)]
     # Polynomials of higher degree would magnify noise at a target outside the stencil, so there they fade.
     outside = [x * factor for x, factor in zip(own.vector(k), factors, strict=True)]
-    calm = 1 / (1 + _squared(_squared(_dot(outside, outside) / _CALM**2)))
+    calm = 1 / (1 + squared(squared(dot(outside, outside) / _CALM**2)))
     quadratic, cubic = quadratic * calm, cubic * calm
     for i in loop(0, k + 1):
         place, share, row = own.vector(i), own[i, 3], where(i < k, i, k + 4)
         for j in loop(0, i + 1):
             other = own.vector(j)
-            step, dot = [a - b for a, b in zip(place, other, strict=True)], _dot(place, other)
-            square = _dot(step, step)
+            step, inner = [a - b for a, b in zip(place, other, strict=True)], dot(place, other)
+            square = dot(step, step)
             value = Variable(sqrt(square) * where(exponent > 2, square, -1.0))
             with when((exponent > 1) & (exponent < 3)):
                 value.set(0.5 * square * log(square))
-            value += _SHIFT + dot * (_SHIFT + dot * (quadratic + dot * cubic))
+            value += _SHIFT + inner * (_SHIFT + inner * (quadratic + inner * cubic))
             matrix[row, where(j < k, j, k + 4)] = value * share * own[j, 3]
         with when(i < k):
-            matrix[i, i] += _RIM_SMOOTHING * _squared(1 - share) + _NUGGET
+            matrix[i, i] += _RIM_SMOOTHING * squared(1 - share) + _NUGGET
         drift = [*(share * x * factor for x, factor in zip(place, factors, strict=True)), share]
         for d, term in enumerate(drift):
             matrix[at_least(k + d, row), at_most(k + d, row)] = term
     zero = matrix.memory.zeros(WIDTH)
     for d in range(4):
         for e in range(d + 1):
-            matrix[k + d, k + e] = zero - _squared(1 - clear[d]) if e == d < 3 else zero
-
-
-def _eliminate(matrix: _Table, work: _Table, n: Value) -> None:
-    """L D Lᵀ, which needs no pivoting here. There must be rows to spare below the n that count.
-
-    The last row ends as the solution for itself as the right-hand side, and its last entry as the variance.
-    """
-    for j in loop(0, n):
-        pivot = Variable(matrix[j, j])
-        for p in loop(0, j):
-            work[p, 0] = matrix[j, p] * matrix[p, p]
-            pivot += work[p, 0] * matrix[j, p] * -1
-        matrix[j, j], inverse = pivot, 1 / pivot
-        for i in loop(j + 1, n, _ROWS_AT_ONCE):
-            sums = [Variable(matrix[i + row, j]) for row in range(_ROWS_AT_ONCE)]
-            for p in loop(0, j):
-                for row, each in enumerate(sums):
-                    each.set(each - work[p, 0] * matrix[i + row, p])
-            for row, each in enumerate(sums):
-                matrix[i + row, j] = each * inverse
-    for back in loop(2, n):
-        solved = matrix[n - 1, n - back]
-        for p in loop(0, n - back):
-            matrix[n - 1, p] -= solved * matrix[n - back, p]
+            matrix[k + d, k + e] = zero - squared(1 - clear[d]) if e == d < 3 else zero
 
 
 @routine
@@ -256,10 +181,10 @@ def _solve_lanes(buffers: tuple[Memory, Memory, Memory], k: Value, numbers: Vect
 
     The members' presence becomes their weights, and the two rows after them get the notes.
     """
-    given, own, matrix = _Table(buffers[0]), _Table(buffers[1]), _Table(buffers[2], k + 5)
+    given, own, matrix = Table(buffers[0]), Table(buffers[1]), Table(buffers[2], k + 5)
     _fade(given, own, k)
     radius, widths = _normalise(own, k)
-    rows = [_dot(row, row) for row in (given.vector(k + 2 + axis) for axis in range(3))]
+    rows = [dot(row, row) for row in (given.vector(k + 2 + axis) for axis in range(3))]
     noise = sqrt(rows[0] + rows[1] + rows[2]) * numbers[3] / (radius + 1e-100)
     noise = at_most(at_least(noise, 1e-9), 0.01)
     # The target moves towards the centre, which on a mesh is its foot, and then towards the members' mean.
@@ -267,14 +192,12 @@ def _solve_lanes(buffers: tuple[Memory, Memory, Memory], k: Value, numbers: Vect
     step = [a - b for a, b in zip(own.vector(k), centre, strict=True)]
     target = [a + b * held for a, b, held in zip(centre, step, _held(step, widths, noise), strict=True)]
     # A slope that is not used is not fitted either: on a bent sheet it would pass for curvature.
-    clear = [
-        _ramp(w / noise - 1) * held for w, held in zip(widths, _held(target, widths, noise), strict=True)
-    ]
+    clear = [ramp(w / noise - 1) * held for w, held in zip(widths, _held(target, widths, noise), strict=True)]
     own.put(k, [x * share for x, share in zip(target, clear, strict=True)])
     _fill(matrix, own, k, numbers[:3], widths, clear)
     for j in loop(0, k):
         given[j, 3] = own[j, 3]
-    _eliminate(matrix, own, k + 5)
+    eliminate(matrix, own, k + 5)
     place = own.zeros(3)
     for j in loop(0, k):
         given[j, 3] *= matrix[k + 4, j]
@@ -298,7 +221,7 @@ def _solve(
     """Fill weights (m, k), and notes (m, 5) with their place less the centre, the variance and the radius."""
     m, k = weights.shape
     given, own = scratch(WIDTH * 4 * (k + 5)), scratch(WIDTH * 4 * (k + 5))
-    matrix = scratch(WIDTH * (k + 5) * (k + 5 + _ROWS_AT_ONCE))
+    matrix = scratch(WIDTH * (k + 5) * (k + 5 + ROWS_AT_ONCE))
     for start in range(0, m, WIDTH):
         for lane in range(WIDTH):
             t = min(start + lane, m - 1)

@@ -194,3 +194,31 @@ def test_the_command(flags, tmp_path):
     halves(6, 7).save(target)
     assert main(["interpolate", source, target, out, "--scalars", "u", *flags]) == 0
     assert_allclose(pv.read(out)["u"], halves(6, 7)["u"], atol=1e-9)
+
+
+def test_close_points_that_disagree_are_reported(rng):
+    points = rng.random((100, 2))
+    transfer = pvrbf.Transfer(np.vstack([points, points[:9] + 1e-5]), rng.random((200, 2)), local=True)
+    with pytest.warns(pvrbf.AccuracyWarning, match="overshoot.*kernel='linear'"):
+        transfer(rng.normal(size=109))
+
+
+def test_a_single_cell_still_has_a_standard_error():
+    source = pv.Triangle()
+    source["f"] = [0.0, 1.0, 3.0]
+    assert 0.1 < by_stencils(source.cell_centers(), source, "f", error=True)["f_std"][0] < 3
+
+
+def test_labels_that_reach_no_target():
+    out = by_stencils(square(3).translate([0, 0, 1]), halves(3, 3), by="side", max_distance=0.5, error=True)
+    assert np.isnan(out["u"]).all()
+    assert not out["vtkValidPointMask"].any()
+
+
+def test_a_point_set_is_saved(tmp_path):
+    points = pv.PointSet(box(3).points)
+    pvrbf.Transfer(points, points, local=True).save(tmp_path / "map.rbf")
+    points["f"] = smooth(points.points)
+    out = pvrbf.load(tmp_path / "map.rbf")(points)
+    assert isinstance(out, pv.PointSet)
+    assert_allclose(out["f"], points["f"], atol=1e-9)
