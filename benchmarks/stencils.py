@@ -100,7 +100,7 @@ def errors() -> None:
             try:
                 with warnings.catch_warnings(action="ignore"):
                     usable = name != "sample" or source.max_cell_dimensionality
-                    cells.append(rms(method(source, target) - truth) / np.ptp(truth) if usable else "")
+                    cells.append(rms(method(source, target) - truth) / float(np.ptp(truth)) if usable else "")
             except np.linalg.LinAlgError:
                 cells.append("singular")
         row(title, *cells)

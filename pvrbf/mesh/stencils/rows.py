@@ -45,7 +45,7 @@ class Rows:
         far = csr_array(near.shape)
         if len(way.open()):
             if source.walk is None:
-                far = by_wider_stencils(way, source.neighbours, form, rounding)
+                far = by_wider_stencils(way, source.neighbours, Form(form.exponent), rounding)
             labels = np.where(source.usable, source.bodies, -1)
             far = (far + by_bodies(way, source.points, labels, labels[first[order]], rounding))[
                 np.argsort(order)

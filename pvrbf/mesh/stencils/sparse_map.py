@@ -168,8 +168,8 @@ def _checked_product(matrix: StencilMatrix, values: Floats) -> Floats:
         wild = result[rows[abs(matrix.rows.near[rows]).sum(axis=1) > _WILD]]
         if excess := (np.maximum(wild - high, low - wild) / ranges).max(initial=0):
             warn(
-                f"between the points the stencils overshoot the data's range by {excess:.3g} times that range: "
-                "close points disagree. Use kernel='linear', or a global fit with kernel='auto' or smoothing.",
+                f"the stencils overshoot the data's range by {excess:.3g} times that range: close points "
+                "disagree. Use kernel='linear', or a global fit with kernel='auto' or smoothing.",
                 AccuracyWarning,
             )
     return result
