@@ -61,7 +61,7 @@ class NewtonFactor:
         self.shift = _SHIFT * float(np.abs(gram(system.kernel, sample, sample)).max())
         shifted = replace(system, smoothing=system.smoothing + self.shift)
         # The patches of smoother kernels are seldom conditioned well enough for single precision.
-        rough = system.kernel.max_derivative == 0
+        rough = system.is_rough
 
         def factorise(part: Patches) -> list[Columns]:
             return [cardinal_columns(batch, rough) for batch in part.batches(shifted, system.anchors)]

@@ -33,6 +33,11 @@ class System:
         atoms = 0 if self.observed.atoms is None else len(self.observed.points)
         return gram(self.kernel, rows, columns, worth_compiling(atoms, atoms))
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the kernel has a cusp, as `linear` has. Close points then do little harm."""
+        return self.kernel.max_derivative == 0 and self.kernel.order <= 1
+
     @cached_property
     def anchors(self) -> Ints:
         """q observations that determine the drift."""

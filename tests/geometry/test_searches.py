@@ -30,7 +30,7 @@ def test_nearest_earlier_points_match_brute_force(points):
 @given(st.integers(1, 150), st.integers(1, 4), st.integers(0, 99))
 def test_many_neighbours_on_a_lattice_are_distinct_despite_the_ties(count, dimension, seed):
     rng = np.random.default_rng(seed)
-    ranked = RankedPoints.of(points := rng.integers(7, size=(500, dimension)).astype(float))
+    ranked = RankedPoints.of(points := rng.integers(7, size=(1700, dimension)).astype(float))
     queries = rng.integers(-2, 9, size=(20, dimension)).astype(float)
     found, distances = ranked.nearest(queries, count, 400), cdist(queries, points[ranked.order[:400]])
     assert all(len(set(row)) == count for row in found)

@@ -9,7 +9,9 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.solvers.local import cardinal_columns
 from pvrbf.solvers.newton import newton_patches, preconditioner
 from pvrbf.solvers.patches import Patches
+from pvrbf.solvers.solver import Solver
 from pvrbf.solvers.system import System
+from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.sums import KernelSum
 
 
@@ -68,3 +70,14 @@ def test_unrelated_fields_meet_the_tolerance_by_a_residual_in_double_precision(m
     assert (np.abs(fit(points[::30]) - values[::30]) <= 1e-6 * np.ptp(values, axis=0)).all()
     assert not any(calls[done:])
     np.testing.assert_array_equal(pvrbf.fit(points, values, kernel="linear")(points[::30]), fit(points[::30]))
+
+
+@pytest.mark.parametrize("tol", [3e-4, 1e-4, 3e-5, 1e-6, 1e-9])
+def test_the_reported_residual_is_the_true_one_after_one_pass_or_two(tol, rng):
+    points = rng.random((13_000, 3))
+    values = np.sin(4 * points).sum(axis=1, keepdims=True) / 3
+    system = linear_system(points)
+    solution = Solver(system, preconditioner).solve(values, np.array([tol]))
+    sums = DirectSum(system.kernel, points, points)(solution.coefficients) + solution.drift_coefficients
+    assert solution.misfit <= 0.6 * tol
+    assert abs(np.abs(sums - values).max() - solution.misfit) <= 0.2 * tol
