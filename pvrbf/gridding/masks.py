@@ -12,23 +12,21 @@ import xarray as xr
 from scipy.spatial import ConvexHull, QhullError
 
 from pvrbf.geometry.domains import RADIUS, Domain, Sphere, local_axes
+from pvrbf.geometry.shapes import Polygon, in_polygons
 from pvrbf.geometry.shell import Shell
 from pvrbf.gridding.nodes import Grid
 from pvrbf.io.reference import Reference
 from pvrbf.model.fields.reach import Reach
-from pvrbf.model.observed.arrays import as_numbers
+from pvrbf.model.observed.outlines import FORMS, as_shapes
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
-from pvrbf.runtime.errors import require, warn
+from pvrbf.runtime.errors import warn
 from pvrbf.runtime.threads import spans
 
 #: Whether each of some finite points (m, d), in the grid's coordinates, passes.
 Test = Callable[[Floats], Bools]
 #: A node this share of an outline's size outside it is on it.
 _SLACK = 1e-9
-_KINDS = (
-    "mask= takes 'hull', a polygon (vertices (k, 2), a shapely or GeoJSON geometry, or a map layer's path), "
-    "or booleans shaped like the grid"
-)
+_KINDS = f"mask= takes 'hull', booleans shaped like the grid, or polygons as {FORMS}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +36,7 @@ class Mask:
     domain: Domain
     max_distance: float | None = None
     hull: bool = False
-    #: Each is a list of rings (k, 2): an outline and its holes.
-    polygons: Sequence[Sequence[Floats]] = ()
+    polygons: Sequence[Polygon] = ()
 
     def outlined(self, grid: Grid, points: Floats) -> Bools:
         """Which of the grid's points are wanted, wherever the data lie."""
@@ -47,7 +44,7 @@ class Mask:
         if grid.keep is not None:
             kept &= grid.flat(grid.keep)
         if self.polygons:
-            kept[kept] = _in_polygons(self.polygons, points[kept, :2], grid.reference.geographic)
+            kept[kept] = in_polygons(self.polygons, points[kept, :2], _SLACK, grid.reference.geographic)
         return kept
 
     def around(self, data: Floats) -> list[Test]:
@@ -102,63 +99,12 @@ def _booleans(mask: Any, grid: Grid) -> xr.Variable:
     return mask.variable
 
 
-def _polygons(mask: Any, reference: Reference) -> list[list[Floats]]:
-    crs = getattr(mask, "crs", None)
-    if isinstance(mask, str | os.PathLike):
-        if not os.path.isfile(mask):
-            raise ValueError(f"there is no file {str(mask)!r}. {_KINDS}.")
-        pyogrio, shapely = (require(name, "gis", "A mask from a file") for name in ("pyogrio", "shapely"))
-        try:
-            meta, _, encoded, _ = pyogrio.raw.read(mask, columns=[])
-        except pyogrio.errors.DataSourceError:
-            raise ValueError(f"{str(mask)!r} is no map layer. {_KINDS}.") from None
-        mask, crs = (
-            shapely.geometrycollections(shapely.from_wkb(() if encoded is None else encoded)),
-            meta["crs"],
-        )
-    geometry = getattr(mask, "__geo_interface__", mask)
-    polygons = _rings(geometry) if isinstance(geometry, dict) else [[mask]]
-    own = reference if crs is None else Reference.named(crs)
-    return [[own.to(reference, _ring(ring)) for ring in rings] for rings in polygons if rings]
-
-
-def _rings(geometry: dict[str, Any]) -> list[Any]:
-    if geometry.get("type") in ("Polygon", "MultiPolygon"):
-        return [geometry["coordinates"]] if geometry["type"] == "Polygon" else list(geometry["coordinates"])
-    parts = geometry.get("features") or geometry.get("geometries") or [geometry.get("geometry")]
-    return [rings for part in parts if part for rings in _rings(part)]
-
-
-def _ring(vertices: Any) -> Floats:
-    ring = as_numbers(vertices, "a mask's vertices")
-    if ring.ndim != 2 or len(ring) < 3 or ring.shape[1] not in (2, 3) or not np.isfinite(ring).all():
-        raise ValueError(f"{_KINDS}; not numbers of shape {ring.shape}, or with gaps.")
-    return ring[:, :2]
-
-
-def _in_polygons(polygons: Sequence[Sequence[Floats]], points: Floats, geographic: bool) -> Bools:
-    """By the even-odd rule, outlines included. Sorted by y, the points beside an edge are one slice."""
-    order = np.argsort(points[:, 1], kind="stable")
-    x, y = points[order].T
-    inside = np.zeros(len(points), bool)
-    for rings in polygons:
-        low, high = rings[0].min(axis=0), rings[0].max(axis=0)
-        slack = _SLACK * (high - low).max()
-        band = slice(*np.searchsorted(y, [low[1] - slack, high[1] + slack]))
-        east = (x[band] - low[0] + slack) % 360 + low[0] - slack if geographic else x[band]
-        north, odd = y[band], np.zeros(len(east), bool)
-        for ring in rings:
-            for start, end in zip(ring, np.roll(ring, -1, axis=0), strict=True):
-                (x0, y0), (x1, y1) = (start, end) if start[1] <= end[1] else (end, start)
-                near = slice(*np.searchsorted(north, [y0 - slack, y1 + slack]))
-                u, v = east[near], north[near]
-                side = (x1 - x0) * (v - y0) - (y1 - y0) * (u - x0)
-                odd[near] ^= (side > 0) & (v >= y0) & (v < y1)
-                beside = np.abs(u - (x0 + x1) / 2) <= abs(x1 - x0) / 2 + slack
-                inside[band][near] |= beside & (np.abs(side) <= slack * np.hypot(x1 - x0, y1 - y0))
-        inside[band] |= odd
-    inside[order] = inside.copy()
-    return inside
+def _polygons(mask: Any, reference: Reference) -> tuple[Polygon, ...]:
+    if isinstance(mask, str | os.PathLike) and not os.path.exists(mask):
+        raise ValueError(f"there is no file {str(mask)!r}. {_KINDS}.")
+    shapes = as_shapes(mask, "mask", closed=True)
+    own = reference if shapes.crs is None else Reference.named(shapes.crs)
+    return shapes.mapped(partial(own.to, reference)).areas()
 
 
 def _is_behind(domain: Domain, planes: Floats, points: Floats) -> Bools:
