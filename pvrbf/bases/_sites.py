@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.model.choice import choose
+from pvrbf.model.choice.weights import weighed
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.power_kernels import recovery_of
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.model.observed.arrays import Layout, as_points
+from pvrbf.model.observed.barriers import lifted_for
 from pvrbf.model.observed.observations import Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -69,14 +71,14 @@ class Sites:
                 "centres= and solver='multilevel' give another kind of fit; leave them out here."
             )
         options.linear("a basis, a selection or a diagnostic")
-        if values is None and options.depends_on_values:
+        if values is None and replace(options, barriers=None, within=None).depends_on_values:
             raise ValueError(
                 "noise= and 'auto' need values. Give kernel and smoothing, or those that a fit chose: "
                 "**model.report.options."
             )
         given = np.zeros(len(as_points(points))) if values is None else values
         data, layout = Data.of([Values(points, given).rows()], options)
-        usable = data.usable()
+        usable, options = data.usable(), lifted_for(data, options, weighed=values is not None)
         numbers = (data.values, data.smoothing, data.noise, data.tabulated)
         whole = np.isfinite(np.column_stack([each for each in numbers if each is not None])).all(axis=1)
         if not len(rows := np.flatnonzero(usable & whole)):
@@ -87,7 +89,7 @@ class Sites:
                 f"{gaps:,} of {len(data):,} points have NaN, infinite or masked values, and are left out."
                 + apart * bool(layout.shape)
             )
-        choice = choose(data[rows], options)
+        choice = choose(data[rows], weighed(data[rows], options))
         return cls(
             choice.data, layout, choice.options, Scheme.on(choice.data, choice.options), rows, len(data)
         )

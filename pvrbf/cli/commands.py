@@ -131,6 +131,7 @@ def surface(arguments: Namespace) -> list[str]:
 
 def _checked(arguments: Namespace, kind: str, inputs: list[str]) -> dict[str, Any]:
     """The model options, once they and the output files' names are known to be sound."""
+    inputs = inputs + [path for path in (arguments.barriers, arguments.within) if isinstance(path, str)]
     check_output(arguments.output, inputs)
     writer_for(arguments.output, kind)
     if arguments.plot:

@@ -46,6 +46,11 @@ class Frame:
         return cls(domain, points.shape[1], centre, basis, extent or 1.0)
 
     @property
+    def flat(self) -> "Frame":
+        """Without the coordinates that barriers add."""
+        return self
+
+    @property
     def dimension(self) -> int:
         """Of the working coordinates."""
         return self.transform.shape[1]

@@ -150,6 +150,8 @@ class Functionals:
         parts = []
         for axes, atoms in self.by_axes():
             points, jacobian = frame(atoms.points), frame.jacobian(atoms.points[: None if axes else 1])
+            if len(axes) > 1 and frame.flat is not frame:
+                raise ValueError("second derivatives do not go with barriers; give values and gradients.")
             if len(axes) > 1 and type(frame.domain) is not Euclidean:
                 raise ValueError(
                     "second derivatives are for flat space; on this domain give values and gradients."

@@ -18,6 +18,7 @@ from pvrbf.gridding.selection import batched, for_arrays, named_columns, selecte
 from pvrbf.gridding.sets import Sets
 from pvrbf.gridding.setting import Request, Setting
 from pvrbf.gridding.tiles import tiled_source
+from pvrbf.io.barriers import with_barriers_in
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples
 from pvrbf.io.stacks import gaps_expected
@@ -176,7 +177,7 @@ def grid_and_models(
         options = for_arrays(options, groups, pairs)
         _check_size(setting.grid, groups, error, chunks)
         nodes, placement = setting.grid, setting.placement
-        options = placement.applied_to(options)
+        options = with_barriers_in(placement.model, placement.applied_to(options), placement.grid)
         work = []
         for found in groups:
             own = with_arrays(options, found) if found.fields else options
@@ -188,7 +189,7 @@ def grid_and_models(
         layers, arrays = jobs.run(work, nodes, named_columns(options), chunks, masked)
         for found in groups:
             for name, field in found.labels.items():
-                labels = Labels.of(name, field, found.points, setting)
+                labels = Labels.of(name, field, found.points, setting, options)
                 layers[name] = labels.layer
                 arrays |= jobs.evaluated(nodes, {name: labels.layer}, labels, chunks, options.workers)
     # The values come first: GMT and GDAL read the first variable unless told otherwise.

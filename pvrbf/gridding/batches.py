@@ -21,6 +21,7 @@ from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.reach import Reach
 from pvrbf.model.meaning.recognition import Array
+from pvrbf.model.observed.barriers import with_lift
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
@@ -115,6 +116,9 @@ class Batch:
             counts = _evidence(values)
             sample = self._sample(values, np.flatnonzero(counts >= min(2, counts.max())))
         present = np.vstack(list(self.present(sample).values()))
+        lifted = with_lift(self.options, self.placement.located(self.points, self.placement.model), present)
+        if lifted is not self.options:  # all slices share one lift, which warns only as it is made
+            return replace(self, options=lifted).piloted(values)
         alike = (present == present[:, [_evidence(sample).argmax()]]).all(axis=0)
         key, sample = next(iter(self.members)), {name: stack[:, alike] for name, stack in sample.items()}
         with expecting(""):  # the fits that count give them all
@@ -135,6 +139,7 @@ class Batch:
         if not own.chooses:
             return replace(self, options=own), fields
         chosen = {"kernel": report.kernel, "degree": report.degree, "anisotropy": report.anisotropy}
+        chosen |= {"barriers": report.options.get("barriers"), "within": None}
         free = self.options.smoothing is None or self.options.is_auto("smoothing")
         if self.options.noise is None and free:
             chosen["smoothing"] = float(np.max(report.smoothing))  # limits have none

@@ -12,10 +12,13 @@ import pyvista as pv
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from pvrbf.geometry.shapes import Shapes
+from pvrbf.io.barriers import with_barriers_read
 from pvrbf.mesh.routes.route import Request
 from pvrbf.mesh.stencils.rows import Rows
 from pvrbf.model.options import Options
 from pvrbf.model.storage import archive
+from pvrbf.model.storage.barriers import BARRIERS
 from pvrbf.model.storage.codec import Kind, Reader, UnknownKindError, Writer
 from pvrbf.model.storage.kinds import GEOMETRY, KERNELS
 
@@ -66,6 +69,7 @@ def _sparse(
 
 
 def _given(options: Options) -> dict[str, Any]:
+    options = with_barriers_read(options)
     pairs = ((each, getattr(options, each.name)) for each in fields(options))
     return {each.name: value for each, value in pairs if value is not each.default}
 
@@ -73,6 +77,8 @@ def _given(options: Options) -> dict[str, Any]:
 _KINDS = (
     *KERNELS,
     *GEOMETRY,
+    *BARRIERS,
+    Kind.plain("shapes", Shapes, "lines polygons surfaces crs"),
     *map(_mesh_kind, _SUFFIXES),
     Kind("MultiBlock", pv.MultiBlock, {"names": pv.MultiBlock.keys, "blocks": list}, _blocks),
     Kind(

@@ -11,6 +11,7 @@ from pvrbf.model.linear import fit_data
 from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.meaning.recognition import Array, meaning_of
 from pvrbf.model.observed.arrays import Layout
+from pvrbf.model.observed.barriers import lifted_for
 from pvrbf.model.observed.observations import stand_ins
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -65,6 +66,7 @@ def fit_field(given: Field, found: Callable[[Ints, str], None] | None = None) ->
     if drop and (given.solve or options.centres is not None or options.solver == "multilevel"):
         raise ValueError("outliers='drop' goes with none of transfinite=, centres= and solver='multilevel'.")
     with running(options.workers, options.progress_bar):
+        given = replace(given, options=lifted_for(data, options))
         with expecting(*["overshoots"] * drop):
             first = parts = _fitted(given)
         if not drop and (options.outliers or not options.is_auto("kernel") or given.solve):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvrbf.model.choice import choose
+from pvrbf.model.choice.weights import weighed
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.approximation.least_squares import LeastSquares
@@ -19,6 +20,7 @@ from pvrbf.model.fits.semidefinite import free_fit
 from pvrbf.model.fits.transfinite import transfinite_fit
 from pvrbf.model.gaps.slices import shared_fits
 from pvrbf.model.observed.arrays import Layout
+from pvrbf.model.observed.barriers import lifted_for, off_faults
 from pvrbf.model.observed.observations import Rows
 from pvrbf.model.observed.sets.pieces import SetValues, evened
 from pvrbf.model.observed.table import Data
@@ -38,9 +40,10 @@ def fit_data(
 ) -> Parts:
     """One fit for each pattern of gaps. `names` label the columns in messages."""
     with running(options.workers, options.progress_bar):
+        options = lifted_for(data, options)
         patterns = [
             (rows, columns)
-            for rows, alike in data.gap_patterns(names)
+            for rows, alike in off_faults(data.gap_patterns(names), data, options)
             # Each column touches limits of its own.
             for columns in ([alike] if data.limits is None else alike[:, None])
         ]
@@ -62,6 +65,10 @@ def fit_sets(
     """Observations beside sets, whose values hold throughout or, with centres, in the mean square."""
     if any(each.limits is not None for each in rows):
         raise ValueError("Between does not go with OnSet: give the set's values at points, as Values.")
+    if options.has_barriers:
+        raise ValueError(
+            "a set may run across barriers, so a fit on one takes none: fit its vertices instead."
+        )
     for name in ("smoothing", "noise", "weights"):
         if np.ndim(getattr(options, name)):
             raise ValueError(f"a fit on a set picks its own points, so {name} cannot have a value for each.")
@@ -105,6 +112,7 @@ def _integrated(rows: Sequence[Rows], sets: Sequence[SetValues], options: Option
 
 def fit_part(data: Data, options: Options, least_degree: int = 0) -> Fit:
     """The fit of data without gaps."""
+    options = weighed(data, options, least_degree)
     if data.limits is not None and (data.limits[..., 0] < data.limits[..., 1]).any():
         return constrained_fit(data, options, least_degree)
     data = replace(data, limits=None)

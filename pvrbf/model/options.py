@@ -64,6 +64,12 @@ class Options:
         "sphere" or a `Periodic`; flat space by default.
     anisotropy
         An `Anisotropy`, a matrix M for the distance ``|M (x - y)|``, or "auto".
+    barriers
+        Faults as lines or surfaces, across which the field may jump, and land as polygons, which influence
+        goes around. Give vertices (k, 2), shapely or GeoJSON geometries, a GeoDataFrame, a map layer's path,
+        a PyVista mesh, or a list of those. Land, and a compartment without data, get NaN.
+    within
+        Polygons in the same forms that hold the water: all else is land.
     bounds
         (low, high), with None for an open end, or "data" for the data's own range. No value leaves them.
     transform
@@ -113,6 +119,8 @@ class Options:
     transform: Any = _option(None, "log, sqrt, auto or none")
     circular: Any = _option(None, "the period of an angle, such as 360")
     outliers: Any = _option(None, "drop or keep")
+    barriers: Any = _option(None, "a file of faults (lines, surfaces) and land (polygons)")
+    within: Any = _option(None, "a file with the outline of the water")
 
     @classmethod
     def parse(cls, given: dict[str, Any], others: Sequence[str] = ()) -> Options:
@@ -160,8 +168,14 @@ class Options:
         return isinstance(value := getattr(self, name), str) and value == "auto"
 
     @property
+    def has_barriers(self) -> bool:
+        return self.barriers is not None or self.within is not None
+
+    @property
     def chooses(self) -> bool:
-        """Whether the kernel, the smoothing or the anisotropy follow from the values."""
+        """Whether the kernel, smoothing, anisotropy or weights of barriers follow from the values."""
+        if self.has_barriers and not getattr(self.barriers, "settled", False):
+            return True
         return self.noise is not None or any(map(self.is_auto, ("kernel", "smoothing", "anisotropy")))
 
     @property

@@ -18,6 +18,7 @@ from pvrbf.model.fits.watch import Watch
 from pvrbf.model.gaps.turns import most_targets, take_turns
 from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
+from pvrbf.model.observed.barriers import Waters, off_faults
 from pvrbf.model.observed.observations import Observation
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -42,6 +43,22 @@ class Part:
     @cached_property
     def watch(self) -> Watch:
         return Watch(self.fit)
+
+    @cached_property
+    def waters(self) -> Waters | None:
+        return Waters.of(self.fit.report.options.get("barriers"), self.fit.places)
+
+    def computed(self, compute: Callable[[Fit, Query], Floats], query: Query, silent: bool) -> Floats:
+        """With NaN where barriers keep the data away."""
+        if self.waters is None or (held := self.waters.hold(query.asked, silent)).all():
+            return compute(self.fit, query)
+        rows, found = np.flatnonzero(held), np.zeros((0, len(self.columns) + 1))
+        if len(rows):
+            tabulated = None if query.tabulated is None else query.tabulated[rows]
+            found = compute(self.fit, replace(query, asked=query.asked[rows], tabulated=tabulated))
+        table = np.full((len(query), found.shape[1]), np.nan)
+        table[rows] = found
+        return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +98,7 @@ class Parts:
         return table
 
     def added(self, more: Data) -> "Parts":
-        patterns = list(more.gap_patterns(allow_empty=True))
+        patterns = list(off_faults(more.gap_patterns(allow_empty=True), more, self.options))
         parts = []
         with running(self.options.workers, self.options.progress_bar):
             for part in self.each:
@@ -179,7 +196,7 @@ class Parts:
         label = "Evaluating" if len(chunks) * len(self.each) > 2 else None
 
         def fill(query: Query, out: Floats, rows: Any, advance: Callable[[float], None], part: Part) -> None:
-            result, own = compute(part.fit, query), extra if part is self.each[0] else 0
+            result, own = part.computed(compute, query, silent), extra if part is self.each[0] else 0
             columns = np.append(part.columns, np.arange(width, width + own))
             out[rows, columns] = result[:, : len(columns)]
             advance(1)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pvrbf.model.interpreted import Field, fit_field, warn_of_outliers
 from pvrbf.model.meaning.kinds import Angle, Meaning
 from pvrbf.model.observed.arrays import as_numbers
+from pvrbf.model.observed.barriers import lifted_for, off_faults
 from pvrbf.model.observed.observations import Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -133,7 +134,8 @@ def cross_validate(
     if not isinstance(folds, Integral) or folds < 2:
         raise ValueError(f"folds must be a whole number from 2 up, not {folds!r}.")
     data, layout = Data.of([Values(points, values).rows()], options)
-    patterns = list(data.gap_patterns())
+    options = lifted_for(data, options)
+    patterns = list(off_faults(data.gap_patterns(), data, options))
     used = np.unique(np.concatenate([rows for rows, _ in patterns]))
     fold = np.full(len(data), -1)
     fold[used] = _dealt(_units(data.observed.locations, used, blocks, groups), folds, seed)
@@ -142,7 +144,7 @@ def cross_validate(
     with (
         running(options.workers, options.progress_bar),
         progress("Validating", fold.max() + 1) as advance,
-        expecting("NaN, infinite or masked", "wraps around"),
+        expecting("NaN, infinite or masked", "wraps around", "compartment without data"),
     ):
         for number in range(fold.max() + 1):
             held, kept = np.flatnonzero(fold == number), np.flatnonzero((fold != number) & (fold >= 0))

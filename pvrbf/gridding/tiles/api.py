@@ -23,6 +23,7 @@ from pvrbf.gridding.tiles.graph import surfaces
 from pvrbf.gridding.tiles.layout import Cell, Ruler
 from pvrbf.gridding.tiles.survey import LOT, Census, CoarseSet, Columns, folded, joined
 from pvrbf.gridding.tiles.tasks import Plan, fit_rows
+from pvrbf.io.barriers import with_barriers_in
 from pvrbf.io.records import Samples
 from pvrbf.io.sources import samples
 from pvrbf.io.stacks import Over
@@ -79,7 +80,7 @@ def grid_by_tiles(
         assembly.check_fits(grid, 2 * (1 + 2 * error) * len(found.fields))
     cuts = assembly.cuts("auto" if chunks is None else chunks, grid)
     assembly.check_chunks("auto" if chunks is None else chunks, grid)
-    options = placement.applied_to(options)
+    options = with_barriers_in(placement.model, placement.applied_to(options), placement.grid)
     alike = not options.depends_on_values and len({census.usable for census in censuses.values()}) == 1
     layers: dict[str, assembly.Layer] = {}
     arrays: dict[str, Any] = {}
@@ -194,7 +195,9 @@ def _plan(
     fitted = fit_rows(replace(batch, mask=Mask(mask.domain), options=silent), columns, coarse)
     (key,), (group,) = batch.members, fitted.fields.groups
     model, given = group.parts, batch.options
-    chosen: dict[str, Any] = dict.fromkeys(("smoothing", "anisotropy", "scale", "transform"))
+    chosen: dict[str, Any] = dict.fromkeys(
+        ("smoothing", "anisotropy", "scale", "transform", "within", "barriers")
+    )
     chosen |= group.report(key).options
     chosen |= {"drift": given.drift, "progress_bar": False}
     per_variance = None

@@ -111,6 +111,10 @@ class Plan:
         near = np.flatnonzero((distance <= furthest) & (True if grid.keep is None else grid.flat(grid.keep)))
         weights, outside = np.ones(len(near)), distance[near] > 0
         weights[outside] = weight(distance[near[outside]], self.ruler(places[near[outside]]))
+        if waters := tile.fitted.fields.groups[0].parts.each[0].waters:
+            # A compartment at a tile's rim may have all its data in the next tile.
+            placement = self.batch.placement
+            weights[outside] *= waters(placement.grid.to(placement.model, nodes[near[outside]]), quiet=True)
         rows = near[weights > 0]
         scattered = Grid(
             {"node": len(rows)},

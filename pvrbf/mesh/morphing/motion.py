@@ -58,7 +58,7 @@ class Motion:
         """The displacements (m, 3). Points that are not finite have none."""
         rows = np.flatnonzero(finite_rows(points))
         out, places, fitted = np.zeros(points.shape), points[rows], parts_of(self.model).first
-        out[rows], frame = self.model(places), fitted.space.frame
+        out[rows], frame = self.model(places), fitted.space.frame.flat
         if frame.dimension < 3 and type(frame.domain) is Euclidean:
             # Control points in a plane or on a line say nothing of the directions across it. With a linear
             # drift those turn along, and without any drift the motion dies away in them as the kernel does.

@@ -16,6 +16,7 @@ from pvrbf.model.fits import doubts
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
 from pvrbf.model.observed.arrays import Layout, as_points, rounding_of
+from pvrbf.model.observed.barriers import Waters, lifted_for, off_faults
 from pvrbf.model.observed.observations import Rows
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
@@ -29,7 +30,8 @@ LEAST_DEGREE = 1
 
 
 def is_linear(options: Options) -> bool:
-    """Whether the options give one interpolation scheme for all values."""
+    """Whether the options give one interpolation scheme for all values. Barriers can do without them."""
+    options = replace(options, barriers=None, within=None)
     return not options.depends_on_values and options.centres is None and options.solver != "multilevel"
 
 
@@ -65,7 +67,8 @@ class LinearMap:
         observed = Functionals(as_points(points))
         zeros = Rows(observed, np.zeros((len(points), 1)), Layout((), False), None, rounding_of(points))
         data, _ = Data.of([zeros], options)
-        ((self.used, columns),) = data.gap_patterns()
+        options = lifted_for(data, options, weighed=False)
+        ((self.used, columns),) = off_faults(data.gap_patterns(), data, options)
         self.data, self.options = data.part(self.used, columns), options
         self.dropped = len(points) - len(self.used)
         scheme = Scheme.on(self.data, options, LEAST_DEGREE)
@@ -74,6 +77,8 @@ class LinearMap:
 
         reach = None if everywhere else Reach.of_support(space, self.data.observed.locations)
         served = (reach or finite_rows)(targets)
+        if not everywhere and (waters := Waters.of(options.barriers, self.data.observed.locations)):
+            served &= waters(targets)
         self.served = np.flatnonzero(served & (True if drift is None else finite_rows(drift)))
         self.query = Query(Functionals(targets[self.served]), None if drift is None else drift[self.served])
         self.located, self.drift = space.locate(self.query)

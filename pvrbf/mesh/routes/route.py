@@ -12,6 +12,7 @@ from pvrbf.geometry.domains import Euclidean, as_domain
 from pvrbf.geometry.shell import Shell
 from pvrbf.io.named import with_arrays
 from pvrbf.io.records import Samples
+from pvrbf.mesh.routes.barred import barred
 from pvrbf.mesh.routes.feet import Feet
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
 from pvrbf.mesh.routes.placement import common_coordinates, near
@@ -99,6 +100,9 @@ class Route:
         self.reached = self._near(self.points, self.targets)
         if request.only is not None:
             self.reached &= request.only
+        self.options, waters = barred(self.options, found, self.points, request.carries_loads(found))
+        if waters:
+            self.reached &= waters(self.within_reach())
         if self.drift is not None:
             self.reached &= finite_rows(self.drift)
         #: Where values are taken, if not at the targets. A degree that is given keeps its slopes.
@@ -112,7 +116,7 @@ class Route:
         self.withheld: tuple[str, ...] = ()
         #: The last fit, for its report; a route that is kept holds on to none.
         self.fitted: Fields | None = None
-        self._vote = Vote(self.domain, self.points, self.targets)
+        self._vote = Vote(self.domain, self.points, self.targets, waters)
 
     def within_reach(self) -> Floats:
         """The targets, with NaN for those that are to get no value."""

@@ -152,11 +152,14 @@ class Likelihood:
         extent = np.linalg.norm(np.ptp(np.vstack([block.locations for block in placed]), axis=0))
         return typical_spacing(placed[0].locations, self.space.frame.own_dimension), float(extent or 1)
 
+    def placed(self, model: Model) -> list[Functionals]:
+        """Each block in the model's working coordinates."""
+        return self._placed(None if model.stretch is None else model.stretch.tobytes())
+
     def matrices(self, model: Model) -> list[Floats]:
         """The covariance of each block, up to the squared amplitude."""
         kernel = self.space.with_kernel(model.kernel, model.stretch is None).working_kernel
-        placed = self._placed(None if model.stretch is None else model.stretch.tobytes())
-        matrices = [gram(kernel, observed, observed) for observed in placed]
+        matrices = [gram(kernel, observed, observed) for observed in self.placed(model)]
         for matrix, block in zip(matrices, self.blocks, strict=True):
             matrix.flat[:: len(matrix) + 1] += model.ratio * block.pattern
         return matrices

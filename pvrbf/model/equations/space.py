@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pvrbf.geometry.barriers.frame import LiftedFrame
 from pvrbf.geometry.domains import Sphere, as_domain
 from pvrbf.geometry.drift import Drift
 from pvrbf.geometry.frame import Frame
@@ -11,6 +12,8 @@ from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
 from pvrbf.kernels import Kernel, Polyharmonic, by_name
 from pvrbf.kernels._base import Placement
+from pvrbf.model.equations.lifted import definite_on
+from pvrbf.model.observed.barriers import with_lift
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats
@@ -51,6 +54,8 @@ class Space:
                 "Wrap a function in pvrbf.kernels.Radial or pvrbf.kernels.General."
             )
         frame, rounding = frame_of(data, options, not derivatives and (kernel is None or kernel.is_radial))
+        if (lift := with_lift(options, data.observed.points).barriers) is not None:
+            frame = LiftedFrame.over(frame, lift)
         if kernel is None:
             kernel = Polyharmonic(exponent=max(4 - min(frame.own_dimension, 3), 2 * derivatives + 1))
         if options.scale is not None:
@@ -68,7 +73,11 @@ class Space:
                 "kernels such as 'gaussian', 'matern32' and 'wendland' take any degree."
             )
         functions = [entry for entry in options.drift if callable(entry)]
-        drift = Drift.on(frame, data.observed, degree, functions, data.tabulated, rounding)
+        # The drift runs along a lift only if the kernel needs that.
+        seen = frame if definite_on(frame, kernel).order > 1 else frame.flat
+        drift = Drift.on(seen, data.observed, degree, functions, data.tabulated, rounding)
+        if isinstance(frame, LiftedFrame) and seen is not frame:
+            drift = frame.carrying(drift)
         space = cls(frame, kernel, kernel, drift).with_kernel(kernel, options.anisotropy is None)
         space.check_smoothness(derivatives)
         return space
@@ -77,9 +86,11 @@ class Space:
         """The same coordinates and drift with another kernel, whose scale is set."""
         frame, domain = self.frame, self.frame.domain
         groups = domain.axis_groups(frame.columns)
-        on_sphere = isinstance(domain, Sphere) and isotropic
+        on_sphere = isinstance(domain, Sphere) and isotropic and frame.flat is frame
         placement = Placement(frame.extent, frame.dimension, domain.chord, frame.restore, groups, on_sphere)
-        working = kernel.placed(placement)
+        working = definite_on(frame, kernel).placed(placement)
+        if frame.flat is not frame and not working.is_radial:
+            raise ValueError(f"barriers act on distances, so they need a radial kernel, and not {kernel!r}.")
         if frame.dimension > working.max_dimension:
             raise ValueError(
                 f"{kernel!r} is definite up to dimension {working.max_dimension:g}, and these points need "

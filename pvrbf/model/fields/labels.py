@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Domain
+from pvrbf.model.observed.barriers import Waters
 from pvrbf.runtime.arrays import Bools, Floats, Ints, finite_rows
 from pvrbf.runtime.threads import parallel, spans, worker_count
 
@@ -61,9 +62,14 @@ class Ballot:
 class Vote:
     """Labels from points (n, d) to targets (m, d). The ballot is kept while the same points have labels."""
 
-    def __init__(self, domain: Domain, points: Floats, targets: Floats) -> None:
-        self.domain, self.points, self.targets = domain, points.astype(float), targets
+    def __init__(self, domain: Domain, points: Floats, targets: Floats, waters: Waters | None = None) -> None:
+        self.domain, self.points, self.targets, self.waters = domain, points.astype(float), targets, waters
         self._last: tuple[Bools, Ballot] | None = None
+
+    def _embed(self, points: Floats) -> Floats:
+        """Points that barriers part are far from each other."""
+        embedded = self.domain.embed(points)
+        return np.hstack([embedded, self.waters.lift.coordinates(points)]) if self.waters else embedded
 
     def __call__(self, labels: NDArray[Any]) -> NDArray[Any]:
         """One of the labels (n, ...) for each target, also for those that are not finite."""
@@ -75,7 +81,7 @@ class Vote:
         winners = np.zeros(len(placed), int)
         if rows.any():
             if self._last is None or not np.array_equal(rows, self._last[0]):
-                self._last = rows, Ballot(*map(self.domain.embed, (self.points[rows], self.targets[placed])))
+                self._last = rows, Ballot(*map(self._embed, (self.points[rows], self.targets[placed])))
             winners[placed], labels = self._last[1].winners(labels[rows]), labels[rows]
         return labels[winners]
 

@@ -136,7 +136,9 @@ def reproducing(data: Data, options: Options, space: Space) -> dict[str, Any]:
     if data.smoothing.any():
         given["smoothing"] = data.smoothing.copy() if np.ptp(data.smoothing) else float(data.smoothing[0])
     given |= {
-        name: value for name in ("domain", "anisotropy") if (value := getattr(options, name)) is not None
+        name: value
+        for name in ("domain", "anisotropy", "barriers")
+        if (value := getattr(options, name)) is not None
     }
     return given | ({"drift": options.drift} if options.drift else {})
 

@@ -24,7 +24,7 @@ class Watch:
 
     @cached_property
     def _footing(self) -> Footing | None:
-        frame, observed = self.fit.space.frame, self.fit.data.observed
+        frame, observed = self.fit.space.frame.flat, self.fit.data.observed
         plain = type(frame.domain) is Euclidean and observed.atoms is None
         return Footing.of(observed.locations, frame) if plain else None
 

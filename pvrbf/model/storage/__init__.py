@@ -11,13 +11,14 @@ from pvrbf.model.equations.solving import WORST_MISFIT, value_ranges
 from pvrbf.model.equations.space import Query
 from pvrbf.model.parts import Parts
 from pvrbf.model.storage import archive
+from pvrbf.model.storage.barriers import BARRIERS
 from pvrbf.model.storage.codec import Reader, UnknownKindError, Writer
 from pvrbf.model.storage.fits import FITS
 from pvrbf.model.storage.kinds import GEOMETRY, KERNELS
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.threads import running
 
-KINDS = (*KERNELS, *GEOMETRY, *FITS)
+KINDS = (*KERNELS, *GEOMETRY, *BARRIERS, *FITS)
 #: Version 1 of the format. A model that needs no more is written in it, so that earlier releases read it.
 FIRST_KINDS = frozenset(
     """model part data options report recovery selected_recovery expansion least_squares multilevel euclidean

@@ -114,12 +114,12 @@ FITS = (
     Kind(
         "options",
         Options,
-        _same("kernel scale degree domain solver tol error_form")
+        _same("kernel scale degree domain solver tol error_form barriers within")
         | {name: _option(name) for name in ("smoothing", "noise", "anisotropy", "centres", "weights")}
         | {"drift": lambda options: _drift(options.drift)}
         | {name: partial(_listed, name) for name in BY_NAME},
         Options,
-        later=BY_NAME,
+        later=(*BY_NAME, "barriers", "within"),
     ),
     Kind(
         "report",

@@ -142,3 +142,13 @@ CASES |= {
     "inequalities": Case(more=(pvrbf.Between(TARGETS[:, 1:], [2, 0, 0, 0, 0, 0], 2.5),)),
     "shell": Case({"domain": pvrbf.Shell(0.5)}, POINTS, targets=TARGETS),
 }
+CASES |= {
+    "barriers": Case(
+        {"barriers": [[[0.3, 0.5], [0.7, 0.6]], [[0.6, -1], [0.61, -1], [0.6, 0.3], [0.6, -1]]]}
+    ),
+    "fault_surface": Case(
+        lambda: {"barriers": pv.Plane(center=(0.5, 0.5, 0.5), i_size=0.5, j_size=0.5)},
+        POINTS,
+        targets=TARGETS,
+    ),
+}
