@@ -36,16 +36,17 @@ def radial_matrix(program: Floats, x: Floats, y: Floats, compiled: bool = False)
 
 
 def _write(program: Floats, x: Floats, y: Floats, out: Floats, work: Floats) -> None:
-    at = _write_term(program, 0, x, y, out, work)
+    cdist(x, y, "sqeuclidean", out=out)
+    squares = out.copy() if program[1] < len(program) else out
+    at = _apply_term(program, 0, x, y, out, work)
     while at < len(program):
-        term = np.empty_like(out)
-        at = _write_term(program, at, x, y, term, work)
+        term = squares.copy()
+        at = _apply_term(program, at, x, y, term, work)
         out += term
 
 
-def _write_term(program: Floats, at: int, x: Floats, y: Floats, out: Floats, work: Floats) -> int:
-    """Fill out (m, n) with the term that starts at `at`, and return where the next one starts."""
-    cdist(x, y, "sqeuclidean", out=out)
+def _apply_term(program: Floats, at: int, x: Floats, y: Floats, out: Floats, work: Floats) -> int:
+    """Turn squared distances (m, n) into the term that starts at `at`. Returns where the next one starts."""
     radial_factor(program, at, out.reshape(-1), work[: out.size], out.size)
     for axis in program[at + HEADER - 4 : at + HEADER].tolist():
         if axis >= 0:

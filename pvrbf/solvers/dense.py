@@ -110,7 +110,7 @@ class DenseFactor:
         ).sum(1)
 
     def variance(self, asked: Functionals, drift: Floats) -> Floats:
-        compiled = worth_compiling(len(self._at_rest.points), in_all(len(asked.points)))
+        compiled = worth_compiling(len(self._at_rest.points), in_all(self.system.kernel, len(asked.points)))
 
         def part(span: slice) -> Floats:
             basis, diagonal = self.newton(asked[span], drift[span], compiled)

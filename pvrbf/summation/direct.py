@@ -7,7 +7,7 @@ from contextvars import ContextVar
 import numpy as np
 
 from pvrbf.geometry.tiles import Tiles
-from pvrbf.kernels._base import Axes, Kernel, program
+from pvrbf.kernels._base import Axes, Kernel, Sum, program
 from pvrbf.runtime.arrays import Floats, for_loops
 from pvrbf.runtime.threads import parallel, spans
 
@@ -39,9 +39,10 @@ def one_of(fits: int) -> Iterator[None]:
         _turns.reset(token)
 
 
-def in_all(targets: int) -> int:
-    """The targets, counted once for each fit that is evaluated at them."""
-    return targets * _turns.get()
+def in_all(kernel: Kernel, targets: int) -> int:
+    """The targets, counted once for each fit in turn, and half again for each further term of the kernel."""
+    terms = len(kernel.kernels) if isinstance(kernel, Sum) else 1
+    return targets * _turns.get() * (1 + terms) // 2
 
 
 class DirectSum:
@@ -50,7 +51,9 @@ class DirectSum:
     def __init__(self, kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> None:
         self.kernel = kernel
         self.sources, self.targets = for_loops(sources), for_loops(targets)
-        self.compiled = kernel.is_radial and worth_compiling(len(sources), in_all(len(targets)), reused)
+        self.compiled = kernel.is_radial and worth_compiling(
+            len(sources), in_all(kernel, len(targets)), reused
+        )
 
     def __call__(
         self,

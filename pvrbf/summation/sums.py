@@ -36,7 +36,7 @@ class PointSum(Protocol):
 
 def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> PointSum:
     """All that depends on the points alone is done here, once. Pass the same array where they are equal."""
-    if not worth_compiling(len(sources), in_all(len(targets)), reused):
+    if not worth_compiling(len(sources), in_all(kernel, len(targets)), reused):
         return DirectSum(kernel, sources, targets, reused)
     pairs, points = len(sources) * len(targets), len(sources) + len(targets)
     if kernel.is_radial and np.isfinite(kernel.support) and pairs > 500 * points:
