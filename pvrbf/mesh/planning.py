@@ -12,7 +12,7 @@ from pvrbf.mesh.routes.close_sheets import REPEATED, CloseSheets
 from pvrbf.mesh.routes.kept import KeptRoute
 from pvrbf.mesh.routes.linear_map import is_linear
 from pvrbf.mesh.routes.route import Request, Route
-from pvrbf.mesh.routes.thin_cells import ThinCells
+from pvrbf.mesh.routes.thin_cells import IMPOSSIBLE, ThinCells
 from pvrbf.mesh.routes.whole_cells import SetRoute
 from pvrbf.mesh.sites import Mesh
 
@@ -50,6 +50,7 @@ def _mind_the_cells(route: Route, found: Samples) -> None:
     exact, follow = route.options.smoothing is None and is_linear(route.options), route.request.follow_cells
     if (follow or exact) and (thin := ThinCells.around(found, route.within_reach())):
         route.corrections.append(thin) if follow else route.checks.append(thin.check)
+        route.withheld += (IMPOSSIBLE,) * follow
     if sheets := CloseSheets.of(found, route.points, exact):
         route.checks.append(sheets.check)
-        route.withheld = (REPEATED,) if exact else ()
+        route.withheld += (REPEATED,) * exact

@@ -31,6 +31,8 @@ _GAP = 0.05
 # The share of a field's range by which kernel and cells may disagree without a warning.
 _DOUBT = 0.1
 _MOST_NODES = 27
+#: The warning of impossible values, which must wait until the cells have corrected the fit.
+IMPOSSIBLE = "between data that never do"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class ThinCells:
     #: They keep linear fields exact for cell data, and for targets just outside the mesh.
     offsets: Floats
     slopes: Floats
+    #: (m, 3) all targets.
+    targets: Floats
 
     @classmethod
     def around(cls, found: Samples, targets: Floats) -> "ThinCells | None":
@@ -79,7 +83,9 @@ class ThinCells:
         centre = found.points[usable].mean(axis=0, dtype=float)
         centred = np.where(usable[:, None], found.points - centre, 0)
         rows, weights = rows[inside], weights[np.flatnonzero(inside)]
-        return cls(rows, weights, targets[rows] - centre - weights @ centred, np.linalg.pinv(centred, 1e-6))
+        return cls(
+            rows, weights, targets[rows] - centre - weights @ centred, np.linalg.pinv(centred, 1e-6), targets
+        )
 
     def product(self, values: NDArray[Any]) -> NDArray[Any]:
         """(rows, ...) from (n, ...); NaN in cells with a gap."""
@@ -100,6 +106,7 @@ class ThinCells:
             columns = self.product(meaning.columns(table, nowhere))
             own = meaning.values(columns, 0 * columns, nowhere).reshape(fitted.shape)
         estimate.values[self.rows] = np.where(np.isfinite(own) & np.isfinite(fitted), own, fitted)
+        meaning.inspect(estimate.values.reshape(len(self.targets), -1), self.targets)
         for array in (estimate.power, estimate.std):
             if array is not None:
                 array[self.rows] = np.nan
