@@ -91,7 +91,7 @@ _KINDS = (
         "request", Request, "options error max_distance conserve follow_cells keep matrix local by stencils"
     ),
     Kind("model options", Options, {"given": _given}, lambda given: Options(**given)),
-    Kind.plain("stencils", Rows, "near far first variances radii beyond lever"),
+    Kind.plain("stencils", Rows, "order near far first variances radii beyond lever"),
 )
 
 

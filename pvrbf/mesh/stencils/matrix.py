@@ -68,17 +68,16 @@ class StencilMatrix:
         return values if self.merging is None else self.merging @ values
 
     def product(self, values: Floats) -> Floats:
-        merged = self.at_sites(values)
-        return (
-            self.rows.near @ merged + self.rows.far @ merged if self.rows.far.nnz else self.rows.near @ merged
-        )
+        rows, merged = self.rows, self.at_sites(values)
+        return rows.by_place(rows.near @ merged + rows.far @ merged if rows.far.nnz else rows.near @ merged)
 
     def transposed(self, loads: Floats) -> Floats:
-        merged = self.rows.near.T @ loads + self.rows.far.T @ loads
+        rows, ordered = self.rows, loads[self.rows.order]
+        merged = rows.near.T @ ordered + rows.far.T @ ordered
         return merged if self.merging is None else self.merging.T @ merged
 
     def sparse(self) -> csr_array:
-        whole = self.rows.near + self.rows.far
+        whole = self.rows.by_place(self.rows.near + self.rows.far)
         return whole if self.merging is None else whole @ self.merging
 
     @cached_property
@@ -86,13 +85,15 @@ class StencilMatrix:
         """The stencils' own, and beyond their hold that of a slope that they do not know."""
         rows, exponent = self.rows, self.form.exponent
         reach = np.hypot(rows.radii, rows.beyond)
-        return np.sqrt(rows.variances + (rows.beyond / np.where(reach > 0, reach, 1)) ** 2 * reach**exponent)
+        unknown = (rows.beyond / np.where(reach > 0, reach, 1)) ** 2 * reach**exponent
+        return rows.by_place(np.sqrt(rows.variances + unknown))
 
     @cached_property
     def _trials(self) -> tuple[Ints, Rows]:
         """The sites that stencils use, and each of them from its neighbours."""
         sites = np.flatnonzero(np.bincount(self.rows.near.indices))
-        return sites, Rows.leaving_out(self.gathering, sites, self.form, self.source.rounding)
+        trials = Rows.leaving_out(self.gathering, sites, self.form, self.source.rounding)
+        return sites[trials.order], trials
 
     def std(self, values: Floats) -> Floats:
         """The power function times the amplitude that leaving out the sites nearby shows.
@@ -119,7 +120,8 @@ class StencilMatrix:
         # Where sites are too few for any trial, the change over a stencil is all that is known.
         untried = (halves[0][:, -1] == 0) & (self.rows.radii > 0)
         amplitudes[untried] = slopes[untried] * self.rows.radii[untried, None] ** (2.0 - self.form.exponent)
-        return np.sqrt(amplitudes * self.rows.variances[:, None] + slopes * self.rows.beyond[:, None] ** 2)
+        variances = amplitudes * self.rows.variances[:, None] + slopes * self.rows.beyond[:, None] ** 2
+        return self.rows.by_place(np.sqrt(variances))
 
     def winners(self, codes: Ints) -> Ints:
         """For each target the code whose indicator function is largest there; for cell data, its host's."""
@@ -127,12 +129,12 @@ class StencilMatrix:
         own = np.zeros(count, int)
         own[self.sites] = codes
         if not len(self.served) or (self.gathering.by_cell and self.gathering.walk):
-            return own[self.rows.first]
+            return self.rows.by_place(own[self.rows.first])
         votes = near @ csr_array((np.ones(count), own, np.arange(count + 1)), (count, codes.max() + 1))
         votes.sort_indices()
         sizes = np.repeat(np.maximum.reduceat(votes.data, votes.indptr[:-1]), np.diff(votes.indptr))
         best = np.flatnonzero(votes.data >= sizes - 1e-9)
-        return votes.indices[best[np.searchsorted(best, votes.indptr[:-1])]]
+        return self.rows.by_place(votes.indices[best[np.searchsorted(best, votes.indptr[:-1])]])
 
 
 def _with(pattern: csr_array, entries: Floats) -> csr_array:

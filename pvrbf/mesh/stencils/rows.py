@@ -1,6 +1,8 @@
 """The rows of a local transfer: stencils, their weights, and what wider slopes add."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,8 +21,12 @@ _CHUNK = 5000
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Each row of `near` + `far` (m, n) interpolates at one place."""
+    """Row i of `near` + `far` (m, n) interpolates at place order[i].
 
+    Rows that follow each other lie close together, so searches and products find their points in the cache.
+    """
+
+    order: Ints
     #: The stencils' own weights; and, for the few places that those do not hold, the rest.
     near: csr_array
     far: csr_array
@@ -36,30 +42,18 @@ class Rows:
     @classmethod
     def at(cls, target: End, served: Ints, source: Gathering, form: Form, rounding: float) -> "Rows":
         order = _nearby_order(target.places[served])
-        places = target.places[served[order]]
-        gather = source.at_targets(target, served[order])
-        near, first, variances, radii, rest = _weighed(source, gather, places, order, form, rounding)
-        blur = 1e-15 * np.abs(places).max(axis=1) + 1e-12 * radii[order]
-        way = Stretches(places, rest[order], radii[order], blur)
-        beyond = np.linalg.norm(rest, axis=1)
-        far = csr_array(near.shape)
+        places, gather = target.places[served[order]], source.at_targets(target, served[order])
+        rows, rest = _weighed(source, gather, places, order, form, rounding)
+        way = Stretches(
+            places, rest, rows.radii.copy(), 1e-15 * np.abs(places).max(axis=1) + 1e-12 * rows.radii
+        )
+        far = rows.far
         if len(way.open()):
-            if source.walk is None:
+            if source.walk is None:  # polynomial terms would only magnify noise here
                 far = by_wider_stencils(way, source.neighbours, Form(form.exponent), rounding)
             labels = np.where(source.usable, source.bodies, -1)
-            far = (far + by_bodies(way, source.points, labels, labels[first[order]], rounding))[
-                np.argsort(order)
-            ]
-        lever = np.linalg.norm(way.rest, axis=1).max(initial=0)
-        return cls(near, far, first, variances, radii, beyond, float(lever))
-
-    def check_shape(self, targets: int, sites: int) -> None:
-        """For rows from a file: sparse products trust their indices."""
-        for matrix in (self.near, self.far):
-            matrix.check_format()
-        lengths = {len(each) for each in (self.first, self.variances, self.radii, self.beyond)}
-        if {self.near.shape, self.far.shape} != {(targets, sites)} or lengths != {targets}:
-            raise ValueError("the matrix does not fit the meshes")
+            far = far + by_bodies(way, source.points, labels, labels[rows.first], rounding)
+        return replace(rows, far=far, lever=float(np.linalg.norm(way.rest, axis=1).max(initial=0)))
 
     @classmethod
     def leaving_out(cls, source: Gathering, sites: Ints, form: Form, rounding: float) -> "Rows":
@@ -73,22 +67,36 @@ class Rows:
             others[:, 0] = np.where(others[:, 0] < 0, whole.members[:, 0], others[:, 0])
             return Stencils(others, whole.centres, whole.metrics, np.ones(others.shape))
 
-        near, first, variances, radii, rest = _weighed(
-            source, gather, source.points[sites[order]], order, form, rounding
-        )
-        return cls(near, csr_array(near.shape), first, variances, radii, np.linalg.norm(rest, axis=1))
+        return _weighed(source, gather, source.points[sites[order]], order, form, rounding)[0]
+
+    def by_place(self, by_row: Any) -> Any:
+        """An array or a sparse matrix with its rows in the places' own order."""
+        return by_row[self._ranks]
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        ranks = np.empty_like(self.order)
+        ranks[self.order] = np.arange(len(ranks))
+        return ranks
+
+    def check_shape(self, targets: int, sites: int) -> None:
+        """For rows from a file: sparse products trust their indices."""
+        for matrix in (self.near, self.far):
+            matrix.check_format()
+        lengths = {len(each) for each in (self.order, self.first, self.variances, self.radii, self.beyond)}
+        if {self.near.shape, self.far.shape} != {(targets, sites)} or lengths != {targets}:
+            raise ValueError("the matrix does not fit the meshes")
 
 
 def _nearby_order(places: Floats) -> Ints:
-    """Places that follow each other then share their searches' paths, and the cache."""
     return spatial_order(places) if len(places) else np.zeros(0, int)
 
 
 def _weighed(
-    source: Gathering, gather: Gather, places: Floats, rows: Ints, form: Form, rounding: float
-) -> tuple[csr_array, Ints, Floats, Floats, Floats]:
-    """With places[i] in row rows[i]: the weights, nearest members, variances, radii, and ways left to go."""
-    count, size = len(rows), source.size
+    source: Gathering, gather: Gather, places: Floats, order: Ints, form: Form, rounding: float
+) -> tuple[Rows, Floats]:
+    """The stencils' own rows, and the ways (m, 3) that they leave to go."""
+    count, size = len(places), source.size
     check_memory(
         12.0 * count * size, f"a sparse matrix for {count:,} targets", "Transfer the target in parts."
     )
@@ -96,16 +104,22 @@ def _weighed(
     variances, radii, rest = np.empty(count), np.empty(count), np.empty((count, 3))
 
     def fill(span: slice) -> None:
-        stencils, own = gather(span), rows[span]
+        stencils = gather(span)
         solved = weigh(source.points, stencils, places[span], form, rounding)
-        members[own], weights[own] = np.maximum(stencils.members[:, :-1], 0), solved.values
-        variances[own], radii[own], rest[own] = solved.variances, solved.radii, places[span] - solved.places
+        members[span], weights[span] = np.maximum(stencils.members[:, :-1], 0), solved.values
+        variances[span], radii[span], rest[span] = (
+            solved.variances,
+            solved.radii,
+            places[span] - solved.places,
+        )
 
     parallel(fill, spans(count, _CHUNK), "Stencils")
     first, starts = (
         members[:, 0].copy(),
         size * np.arange(count + 1, dtype=np.int32 if count * size < 2**31 else int),
     )
-    matrix = csr_array((weights.ravel(), members.ravel(), starts), (count, len(source.points)))
-    matrix.eliminate_zeros()
-    return matrix, first, variances, radii, rest
+    near = csr_array((weights.ravel(), members.ravel(), starts), (count, len(source.points)))
+    near.eliminate_zeros()
+    return Rows(
+        order, near, csr_array(near.shape), first, variances, radii, np.linalg.norm(rest, axis=1)
+    ), rest

@@ -165,7 +165,8 @@ def _checked_product(matrix: StencilMatrix, values: Floats) -> Floats:
     result, low, high = matrix.product(values), values.min(axis=0), values.max(axis=0)
     ranges = high - low + 1e-8 * np.abs(high) + 1e-300
     if len(rows := np.flatnonzero(((result > high + ranges) | (result < low - ranges)).any(axis=1))):
-        wild = result[rows[abs(matrix.rows.near[rows]).sum(axis=1) > _WILD]]
+        own = matrix.rows.near[matrix.rows.by_place(np.arange(len(result)))[rows]]
+        wild = result[rows[abs(own).sum(axis=1) > _WILD]]
         if excess := (np.maximum(wild - high, low - wild) / ranges).max(initial=0):
             warn(
                 f"the stencils overshoot the data's range by {excess:.3g} times that range: close points "
