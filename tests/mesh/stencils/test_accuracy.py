@@ -210,3 +210,21 @@ def test_held_out_nodes_of_real_results(file, name, data, rng):
     sampled = cloud(mesh.points[out]).sample(source)
     inside, truth = sampled["vtkValidPointMask"] > 0, mesh[name][out]
     assert rms((by_stencils(sampled, source)["f"] - truth)[inside]) < rms((sampled["f"] - truth)[inside])
+
+
+def test_a_sharp_change_in_thin_cells_does_not_leak_into_the_thick_ones():
+    source = slab(np.linspace(0, 4, 9), [0, 0.02, 0.1, 0.5, 1, 1.5, 2])
+    source["u"] = np.where(source.points[:, 1] < 0.05, 0.0, 1.0)
+    target = slab(np.linspace(0, 4, 9), [0.2, 0.3, 0.4])
+    assert_allclose(by_stencils(target, source)["u"], 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("ratio", np.geomspace(1, 4, 7))
+def test_no_grading_is_worse_than_the_cells_themselves(ratio, rng):
+    steps = np.where(np.arange(12) % 3, 1, 1 / ratio)
+    source = slab(*[np.r_[0, np.cumsum(steps)] / steps.sum()] * 2)
+    source["f"], target = smooth(source.points), cloud(rng.random((300, 3)) * [1, 1, 0])
+    errors = (
+        out["f"] - smooth(target.points) for out in (by_stencils(target, source), target.sample(source))
+    )
+    assert rms(next(errors)) < 1.05 * rms(next(errors))
