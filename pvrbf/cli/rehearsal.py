@@ -39,3 +39,10 @@ def _rehearse() -> None:
     block = pv.ImageData(dimensions=(3, 3, 3))
     pvrbf.morph(block, block.points[:, 2] == 2, [0, 0, 1], fixed=block.points[:, 2] == 0)
     pvrbf.Transfer(block, outward, local=True)
+    fault = np.column_stack([np.full(40, 0.5), np.linspace(0.1, 0.9, 40)])
+    pvrbf.fit(few[:50], values[:50], barriers=[fault])(points)
+    sheet = pv.Plane(
+        center=(0.5, 0.5, 0.5), i_size=0.6, j_size=0.6, i_resolution=4, j_resolution=4
+    ).triangulate()
+    wells = rng.random((80, 3))
+    pvrbf.fit(wells, np.sign(wells[:, 2] - 0.5), barriers=sheet)
