@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from pvrbf.kernels import Matern
+from pvrbf.model.choice.contours import between_levels
 from pvrbf.model.choice.likelihood import Likelihood, Model, Survey
 from pvrbf.model.choice.search import Family, Search, families
 from pvrbf.model.choice.solvable import Steadying, solver_for
 from pvrbf.model.choice.stretch import Stretches
+from pvrbf.model.equations.isolines import on_isolines
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Space
 from pvrbf.model.observed.table import Data
@@ -78,7 +80,19 @@ def choose(data: Data, options: Options, least_degree: int = 0) -> Choice:
     steadying = Steadying(data, fixed, least_degree, unit if free_ratio else None, free_scale)
     model = steadying(model, likelihood, finest)
     chosen = replace(fixed, kernel=model.kernel, scale=None)
-    return Choice(replace(data, smoothing=data.smoothing * model.ratio), chosen, details)
+    best = replace(data, smoothing=data.smoothing * model.ratio), chosen
+    open_choice = free_kernel and free_scale and solver != "sparse" and data.noise is None
+    if (
+        open_choice
+        and survey.dimension == 2
+        and data.observed.atoms is None
+        and on_isolines(survey.embedded, data.values)
+    ):
+        given = replace(fixed, anisotropy=None) if free_stretch else fixed
+        exact = replace(data, smoothing=data.smoothing * (not free_noise)), given
+        best = between_levels(best, exact, survey.blocks, least_degree)
+        details = {name: noise * (best[1] is chosen) for name, noise in details.items()}
+    return Choice(*best, details)
 
 
 def deviance(data: Data, options: Options, least_degree: int) -> tuple[float, float, Floats]:
