@@ -16,6 +16,11 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(dir=final.parent, prefix=".partial-") as folder:
         scratch = Path(folder, final.name)
         yield scratch
-        if scratch.is_dir() and final.is_dir():
-            final.rename(Path(folder, final.name + ".old"))
-        scratch.replace(final)
+        try:
+            if scratch.is_dir() and final.is_dir():
+                final.rename(Path(folder, final.name + ".old"))
+            scratch.replace(final)
+        except PermissionError as error:  # Windows keeps a file in place while it is open
+            raise PermissionError(
+                f"cannot replace {final}: close it in other programs, or use another name."
+            ) from error

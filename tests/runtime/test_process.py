@@ -49,7 +49,7 @@ def test_ctrl_c_abandons_the_remaining_tasks_and_the_next_call_works(request):
     def task(item):
         started.append(item)
         if item == 5:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         threading.Event().wait(0.01)
 
     with pytest.raises(KeyboardInterrupt), running(2):
