@@ -106,18 +106,18 @@ def accuracy() -> None:
         f"{count} fault{'s' * (count > 1)}, {size:,} points": (
             lambda seed, kernel, count=count, size=size: on_faults(count, size, seed, kernel)
         )
-        for count, size in ((1, 300), (4, 300), (8, 300), (4, 800), (8, 2000))
+        for count, size in ((1, 300), (4, 600), (8, 300), (8, 2000))
     }
     cases |= {
-        "4 faults, 500 points, noise of 0.02": lambda seed, kernel: on_faults(4, 500, seed, kernel, 0.02),
+        "4 faults, 300 points, noise of 0.02": lambda seed, kernel: on_faults(4, 300, seed, kernel, 0.02),
         "Ramsay's horseshoe, 100 points, noise of 0.1": on_coast,
-        "a smooth field across 4 faults": lambda seed, kernel: on_faults(4, 500, seed, kernel, smooth=True),
+        "a smooth field across 4 faults": lambda seed, kernel: on_faults(4, 300, seed, kernel, smooth=True),
         "a smooth field on the horseshoe": lambda seed, kernel: on_coast(seed, kernel, smooth=True),
     }
     columns = [f"{name}: {what}" for name in KERNELS for what in ("mean", "worst", "coverage")]
-    header("RMS error as a share of the fit's without barriers, over 5 draws", ["case", *columns])
+    header("RMS error as a share of the fit's without barriers, over 3 draws", ["case", *columns])
     for name, case in cases.items():
-        scores = [np.array([case(seed, kernel) for seed in range(5)]).T for kernel in KERNELS.values()]
+        scores = [np.array([case(seed, kernel) for seed in range(3)]).T for kernel in KERNELS.values()]
         row(
             name,
             *(cell for s, c in scores for cell in (f"{s.mean():.2f}", f"{s.max():.2f}", f"{c.mean():.0%}")),

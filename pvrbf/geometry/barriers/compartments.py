@@ -24,6 +24,8 @@ class Faces:
     horizon: float
 
     def __call__(self, places: Floats) -> Ints:
+        if len(self.walls) == 4:  # only the horizon
+            return np.ones(len(places), np.int64)
         scales = np.maximum(np.abs(places).max(axis=1, keepdims=True) / (0.99 * self.horizon), 1)
         return np.r_[self.sides.ravel(), 0][half_ahead(self.walls, places / scales)]
 

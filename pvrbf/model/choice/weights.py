@@ -16,11 +16,14 @@ from pvrbf.model.observed.barriers import lifted_for
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats
+from pvrbf.solvers.solver import DENSE_LIMIT
 
 # Of a weight's logarithm: the prior's spread around 0, and the bounds of the search;
 _SPREAD, _LOWEST, _HIGHEST = 1.5, -6.0, 2.5
 # what is too little to be sure of a jump, and what stands for none.
 _TRACE, _NONE = -3.0, -20.0
+# Among dense data, a jump of more spacings for each diagonal of the way round only slows the fast sums.
+_SPACINGS = 100
 _FEWEST, _NEIGHBOURS = 5, 6
 
 
@@ -51,7 +54,7 @@ def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
     )
     free_ratio = free_noise or (data.noise is not None and bool(data.noise.any()))
     pilot = replace(options, anisotropy=None) if options.is_auto("anisotropy") else options
-    kernel = Matern(smoothness=2.5) if free_kernel else Space.on(data, pilot, least_degree).kernel
+    kernel = Matern(smoothness=2.5) if free_kernel else Space.on(data, replace(pilot, barriers=None)).kernel
     pattern = np.ones(len(data)) if free_noise else data.smoothing if data.noise is None else data.noise**2
     survey = Survey.of(replace(data, smoothing=pattern, noise=data.noise if free_ratio else None), pilot)
     likelihood = _LiftedLikelihood(survey, len(data), replace(pilot, kernel=kernel, scale=None), least_degree)
@@ -75,7 +78,10 @@ def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
         )
 
     floors = _floors(lift, data)
-    parameters = [Parameter(0, _SPREAD, floor, _HIGHEST, 1) for floor in np.maximum(floors, _LOWEST)]
+    highest = (
+        _HIGHEST if len(data) <= DENSE_LIMIT else math.log(_SPACINGS / len(data) ** (1 / frame.own_dimension))
+    )
+    parameters = [Parameter(0, _SPREAD, floor, highest, 1) for floor in np.clip(floors, _LOWEST, highest)]
     parameters += [Parameter(-3, 30, -30, 6, 4)] * free_ratio + [Parameter(-1.5, 2, -8, 1.5)] * free_kernel
     starts = [
         np.array([weight] * lift.dimension + [ratio] * free_ratio + [-1.5] * free_kernel, float)
