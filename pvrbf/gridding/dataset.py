@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pvrbf import __version__
+from pvrbf.geometry.barriers.lift import Lift
 from pvrbf.gridding.assembly import Layer
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import axis_attrs, mapping_attrs
@@ -63,6 +64,8 @@ def _literal(value: Any) -> str:
         return repr(value.tolist()) if value.size <= 9 else "..."
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, Lift):
+        return "..."
     return getattr(value, "__name__", None) or repr(value)
 
 

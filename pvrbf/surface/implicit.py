@@ -105,6 +105,8 @@ def fit_scan(
 def _without_noise(options: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
     """`noise` describes the scan, not the constraints that are made from it; `smoothing` replaces it."""
     parsed = Options.parse(options)
+    if parsed.has_barriers:
+        raise ValueError("a scan's surface takes no barriers= or within=: clip the result instead.")
     rest = {name: value for name, value in options.items() if value is not None}
     if parsed.is_auto("smoothing"):  # for a scan, that is what happens anyway
         del rest["smoothing"]

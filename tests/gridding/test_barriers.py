@@ -49,7 +49,8 @@ def test_a_grid_has_values_errors_and_labels_on_each_side():
     assert_allclose(result.v, on_nodes(result), atol=0.03)
     assert_array_equal(np.isnan(result.v_std), np.isnan(result.v))
     assert_array_equal(result.side[0], ["west"] * 10 + [""] + ["east"] * 10)
-    assert "barriers" in result.v.rbf_report
+    assert "4 segments, weights" in result.v.rbf_report
+    assert "barriers=..." in result.v.rbf_options
 
 
 @pytest.mark.parametrize("how", [{}, {"chunks": 8}])
@@ -140,3 +141,5 @@ def test_what_would_ignore_barriers_refuses_them():
     for name, message in (("local", "barriers= does not go"), ("transfinite", "fit its vertices")):
         with pytest.raises(ValueError, match=message):
             plate.rbf_interpolate(plate, barriers=LAND, **{name: True})
+    with pytest.raises(ValueError, match="clip the result"):
+        pvrbf.reconstruct_surface(pv.Sphere(theta_resolution=12, phi_resolution=12), within=LAND)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pvrbf
 from benchmarks import barriers as problems
 from pvrbf import kernels
+from pvrbf.model.observed.barriers import with_lift
 
 shapely = pytest.importorskip("shapely")
 RANDOM = np.random.default_rng(1)
@@ -303,3 +304,16 @@ def test_what_cannot_work_is_refused(options, message):
 def test_very_few_points(count, kernel):
     model = pvrbf.fit(POINTS[:count], POINTS[:count, 0], barriers=[[0.6, 0.5], [0.7, 0.55]], kernel=kernel)
     assert_allclose(model(POINTS[:count]), POINTS[:count, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(("count", "dimension"), [(19, 1), (60, 3), (5999, 4), (6000, 1)])
+def test_large_fits_in_the_plane_keep_three_coordinates(count, dimension, rng):
+    faults = problems.faulted(4, 1, (0.05, 0.1))[0]
+    assert with_lift(pvrbf.Options(barriers=faults), rng.random((count, 2))).barriers.dimension == dimension
+
+
+def test_a_large_fit(rng):
+    (faults, truth), points = problems.faulted(12, 0, (0.05, 0.1)), rng.random((6000, 2))
+    barred, plain = (pvrbf.fit(points, truth(points), barriers=each) for each in (faults, None))
+    assert barred.report.solver == "iterative"
+    assert rms(barred(TARGETS) - truth(TARGETS)) < 0.25 * rms(plain(TARGETS) - truth(TARGETS))
