@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from pvrbf.geometry.barriers.wall_loops import DEPTH, between, dot, normal_to
+from pvrbf.geometry.barriers.wall_loops import DEPTH, between
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
+from pvrbf.runtime.triples import cross, dot
 
 # In the plane: a group's radius over its distance, the series' error, and the terms that reach it there.
 _FAR, _ERROR, TERMS = 0.45, 1e-12, 36
@@ -126,7 +127,7 @@ def _add_triangle(corners: Floats, jumps: Floats, place: Floats, share: float, o
     """The solid angle is that of Van Oosterom and Strackee, *The Solid Angle of a Plane Triangle*."""
     ways = between(place, corners[0]), between(place, corners[1]), between(place, corners[2])
     edges = between(corners[1], corners[2]), between(corners[2], corners[0]), between(corners[0], corners[1])
-    (a, b, c), normal = ways, normal_to(edges[0], edges[1])
+    (a, b, c), normal = ways, cross(edges[0], edges[1])
     lengths = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
     volume, square = -dot(a, normal), dot(normal, normal)
     level = (
@@ -142,7 +143,7 @@ def _add_triangle(corners: Floats, jumps: Floats, place: Floats, share: float, o
             along[2] + factor * edges[j][2],
         )
     for j in range(3):
-        weight = angle * dot(normal, normal_to(ways[(j + 1) % 3], edges[j])) + volume * dot(edges[j], along)
+        weight = angle * dot(normal, cross(ways[(j + 1) % 3], edges[j])) + volume * dot(edges[j], along)
         for k in range(len(out)):
             out[k] += share * weight * jumps[j, k] / (4 * math.pi * square)
 

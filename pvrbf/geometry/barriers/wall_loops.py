@@ -4,26 +4,16 @@ import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
+from pvrbf.runtime.triples import Vector, cross, dot
 
 #: No tree is deeper, so a stack of this size holds any walk through it.
 DEPTH = 64
-Vector = tuple[float, float, float]
 
 
 @inline
 def between(start: Floats, end: Floats) -> Vector:
     """end - start, with a third component in the plane too."""
     return end[0] - start[0], end[1] - start[1], end[2] - start[2] if len(start) > 2 else 0.0
-
-
-@inline
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def normal_to(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inline
@@ -49,12 +39,12 @@ def _crossing(corners: Floats, start: Floats, step: Floats) -> float:
     a, b = between(start, corners[0]), between(start, corners[1])
     if len(start) == 2:
         left, right = step[0] * a[1] - step[1] * a[0], step[0] * b[1] - step[1] * b[0]
-        return normal_to(a, b)[2] / (right - left) if (left > 0) != (right > 0) else -1.0
+        return cross(a, b)[2] / (right - left) if (left > 0) != (right > 0) else -1.0
     c, way = between(start, corners[2]), (step[0], step[1], step[2])
-    u, v, w = dot(way, normal_to(a, b)), dot(way, normal_to(b, c)), dot(way, normal_to(c, a))
+    u, v, w = dot(way, cross(a, b)), dot(way, cross(b, c)), dot(way, cross(c, a))
     if (min(u, v, w) < 0 and max(u, v, w) > 0) or u + v + w == 0:
         return -1.0
-    return dot(a, normal_to(b, c)) / (u + v + w)
+    return dot(a, cross(b, c)) / (u + v + w)
 
 
 @jit
@@ -93,13 +83,13 @@ def _square_to_box(box: Floats, place: Floats) -> float:
 def _way_to(corners: Floats, place: Floats) -> Vector:
     """The shortest step from a place to an element."""
     count, best, over = len(place), (np.inf, 0.0, 0.0), len(place) == 3
-    normal = normal_to(between(corners[0], corners[1]), between(corners[0], corners[-1]))
+    normal = cross(between(corners[0], corners[1]), between(corners[0], corners[-1]))
     for k in range(3 if count == 3 else 1):
         a, edge = between(place, corners[k]), between(corners[k], corners[(k + 1) % count])
         share = min(max(-dot(a, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0)
         way = a[0] + share * edge[0], a[1] + share * edge[1], a[2] + share * edge[2]
         best = way if dot(way, way) < dot(best, best) else best
-        over &= dot(normal, normal_to(a, edge)) > 0
+        over &= dot(normal, cross(a, edge)) > 0
     if not over:
         return best
     height = dot(between(place, corners[0]), normal) / dot(normal, normal)

@@ -8,10 +8,11 @@ import numpy as np
 
 from pvrbf.geometry.ranked import spatial_order
 from pvrbf.mesh.stencils.sides import Sides
-from pvrbf.mesh.stencils.simplices import Vector, dot, on_simplex, row_of
+from pvrbf.mesh.stencils.simplices import on_simplex
 from pvrbf.runtime.arrays import Bools, Floats, Ints, for_loops
 from pvrbf.runtime.compiler import jit, leaf
 from pvrbf.runtime.threads import parallel, spans
+from pvrbf.runtime.triples import Vector, dot, row_of
 
 # How far a target goes for a cell that faces its way: a face's length, or this share of a cell's thickness.
 _REACH = 0.2

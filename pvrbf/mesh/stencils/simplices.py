@@ -1,26 +1,10 @@
-"""For compiled loops: vectors as tuples, and the nearest point of a segment, triangle or tetrahedron."""
+"""For compiled loops: the nearest point of a segment, triangle or tetrahedron."""
 
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, leaf
-
-Vector = tuple[float, float, float]
-
-
-@inline
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inline
-def plus(a: Vector, factor: float, b: Vector) -> Vector:
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+from pvrbf.runtime.triples import Vector, cross, dot, plus, row_of
 
 
 @inline
@@ -37,15 +21,15 @@ def _on_segment(a: Vector, b: Vector) -> Vector:
 
 @leaf
 def _on_triangle(a: Vector, b: Vector, c: Vector) -> Vector:
-    normal = _cross(plus(b, -1.0, a), plus(c, -1.0, a))
-    if min(dot(normal, _cross(a, b)), dot(normal, _cross(b, c)), dot(normal, _cross(c, a))) > 0:
+    normal = cross(plus(b, -1.0, a), plus(c, -1.0, a))
+    if min(dot(normal, cross(a, b)), dot(normal, cross(b, c)), dot(normal, cross(c, a))) > 0:
         return plus((0.0, 0.0, 0.0), dot(a, normal) / dot(normal, normal), normal)
     return _shorter(_on_segment(a, b), _shorter(_on_segment(b, c), _on_segment(c, a)))
 
 
 @leaf
 def _on_tetrahedron(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
-    ab, cd = _cross(a, b), _cross(c, d)
+    ab, cd = cross(a, b), cross(c, d)
     volumes = dot(b, cd), -dot(a, cd), dot(d, ab), -dot(c, ab)
     whole = volumes[0] + volumes[1] + volumes[2] + volumes[3]
     flat = abs(whole) <= 1e-12 * np.sqrt(dot(a, a) * dot(b, b) * dot(cd, cd))
@@ -55,12 +39,6 @@ def _on_tetrahedron(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
             face = _on_triangle(corners[(i + 1) % 4], corners[(i + 2) % 4], corners[(i + 3) % 4])
             nearest, inside = _shorter(nearest, face), False
     return (0.0, 0.0, 0.0) if inside else nearest
-
-
-@inline
-def row_of(table: Floats, row: int) -> Vector:
-    i = np.uint64(row)
-    return table[i, 0], table[i, 1], table[i, 2]
 
 
 @leaf

@@ -12,10 +12,10 @@ import numpy as np
 
 from pvrbf.mesh.stencils.hosts import Hosts
 from pvrbf.mesh.stencils.sides import Sides
-from pvrbf.mesh.stencils.simplices import Vector, dot, plus, row_of
 from pvrbf.mesh.stencils.weights import Stencils
 from pvrbf.runtime.arrays import Bools, Floats, Ints, for_loops
 from pvrbf.runtime.compiler import inline, jit, leaf
+from pvrbf.runtime.triples import Vector, dot, plus, row_of
 
 # Least cosines: between the normals of a face and of the host, and between a step and the way so far.
 _FOLD, _TURN = 0.3, -0.1
