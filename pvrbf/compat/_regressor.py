@@ -88,7 +88,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return (self.model_(points), self.model_.std(points)) if return_std else self.model_(points)
 
 
-def _weights(given: ArrayLike | None, count: int) -> Floats:
+def _weights(given: Any, count: int) -> Floats:
     if given is None or np.isscalar(given):
         given = np.full(count, 1.0 if given is None else given)
     weights = check_array(given, ensure_2d=False, dtype=float, input_name="sample_weight")

@@ -21,6 +21,5 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
                 final.rename(Path(folder, final.name + ".old"))
             scratch.replace(final)
         except PermissionError as error:  # Windows keeps a file in place while it is open
-            raise PermissionError(
-                f"cannot replace {final}: close it in other programs, or use another name."
-            ) from error
+            message = f"cannot replace {final}: close it in other programs, or use another name."
+            raise PermissionError(message) from error
