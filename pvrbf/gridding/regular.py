@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from pvrbf.gridding.levels import MOST_LEVELS, resolved_levels
 from pvrbf.gridding.nodes import Grid
@@ -37,23 +36,6 @@ def axes_asked(spacing: Any, shape: Any, region: Any) -> int | None:
     return next(iter(counts.values()), None)
 
 
-def fills_a_volume(points: Floats) -> bool:
-    """Whether z is a third coordinate of the points (n, 3), rather than a height over the other two."""
-    points = points[finite_rows(points)].astype(float)
-    if len(points) < 4 or np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points, axis=0).max():
-        return False
-    probes = points[np.lexsort(points.T)[:: max(1, len(points) // 2000)]]
-    nearest = KDTree(points[:, :2], balanced_tree=False).query(probes[:, :2], min(7, len(points)))[1]
-    offsets = points[nearest] - probes[:, None]
-    # Seen from above, the samples of a drill hole are a short line along which z changes fast.
-    across, along = np.linalg.svd(offsets[..., :2], compute_uv=False).T[::-1]
-    in_holes = (across <= 0.2 * along) & (np.linalg.norm(offsets[..., 2], axis=1) > 0.5 * along)
-    # In a volume, a point's neighbour on the map tells as little about its z as any other point does.
-    surprise = np.sqrt(np.mean(np.sum(offsets[:, :2, 2] ** 2, axis=1)) / (2 * points[:, 2].var()))
-    thick = np.ptp(points[:, 2]) > 0.1 * np.ptp(points[:, :2], axis=0).max()
-    return bool(in_holes.mean() > 0.5 or surprise > (0.6 if thick else 0.9))
-
-
 def data_bounds(points: Floats, geographic: bool) -> Floats:
     """(2, d) around the finite points; on the globe, the shortest way round, or all the way."""
     points = points[finite_rows(points)].astype(float)
@@ -65,10 +47,11 @@ def data_bounds(points: Floats, geographic: bool) -> Floats:
     longitudes = np.unique(points[:, 0] % 360)
     gaps = np.diff(longitudes, append=longitudes[0] + 360)
     # Three times the spacing that so many points have when they cover the sphere's 41,253 square degrees.
-    hole = np.clip(3 * np.sqrt(41_253 / len(points)), 10, 60)
+    # A pole is the middle of a hole, so half of that reaches it.
+    hole, cap = np.clip(np.array([3, 1.5]) * np.sqrt(41_253 / len(points)), 10, 60)
     if gaps.max() < hole:
         bounds[:, 0] = (-180, 180) if bounds[0, 0] < 0 else (0, 360)
-        bounds[:, 1] = np.where(bounds[:, 1] * [-1, 1] > 90 - hole, [-90, 90], bounds[:, 1])
+        bounds[:, 1] = np.where(bounds[:, 1] * [-1, 1] > 90 - cap, [-90, 90], bounds[:, 1])
     elif (span := 360 - gaps.max()) < np.ptp(bounds[:, 0]) - 1e-9:
         west = longitudes[(gaps.argmax() + 1) % len(gaps)]
         bounds[:, 0] = np.array([west, west + span]) - 360 * (west + span > 360 or west >= 180)

@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from pvrbf.geometry.domains import Domain, Sphere, as_domain
+from pvrbf.geometry.globes import are_directions
 from pvrbf.geometry.shell import Shell
 from pvrbf.gridding.levels import steps_in_depth
 from pvrbf.gridding.like import as_template, template_axes, template_grid, template_reference
 from pvrbf.gridding.masks import Mask, masked
 from pvrbf.gridding.nodes import Grid
 from pvrbf.gridding.reference import references
-from pvrbf.gridding.regular import axes_asked, data_bounds, fills_a_volume, regular_grid
+from pvrbf.gridding.regular import axes_asked, data_bounds, regular_grid
+from pvrbf.gridding.volumes import fills_a_volume
 from pvrbf.io.axes import role_of
 from pvrbf.io.records import Samples
 from pvrbf.io.reference import GLOBE, Reference
@@ -82,7 +84,8 @@ class Setting:
         domain = as_domain(options.domain)
         names: Sequence[str]
         own, names, points = Reference(found.crs, found.geographic), found.axes, found.points
-        if cartesian := isinstance(domain, Sphere) and not own.known and _on_a_sphere(points):
+        unplaced = isinstance(domain, Sphere) and not own.known and points.shape[1] == 3
+        if cartesian := unplaced and are_directions(points, "the source's points"):
             own, names, points = GLOBE, ("lon", "lat"), _degrees(points)
         template = axes = None
         drift = [entry for entry in options.drift if isinstance(entry, str)]
@@ -153,15 +156,6 @@ def _check_pole(found: Samples, source: Reference) -> None:
             f"{first!r} holds true longitudes, and source_crs= has a rotated pole: leave it out, or name the "
             "rotated axes with coords=."
         )
-
-
-def _on_a_sphere(points: Floats) -> bool:
-    """Rather than longitude, latitude and a height."""
-    points = points[finite_rows(points)]
-    if points.shape[1] != 3 or not points[:, 2].any():
-        return False
-    radii = np.linalg.norm(points, axis=1)
-    return bool(np.ptp(radii) < 0.02 * np.ptp(points, axis=0).max())
 
 
 def _degrees(points: Floats) -> Floats:

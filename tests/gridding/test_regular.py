@@ -4,11 +4,10 @@ import pytest
 import pyvista as pv
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib import cbook
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pvrbf
-from pvrbf.gridding.regular import data_bounds, fills_a_volume, regular_grid
+from pvrbf.gridding.regular import data_bounds, regular_grid
 from pvrbf.io.reference import Reference
 from tests.gridding.fields import table
 
@@ -60,29 +59,6 @@ def test_the_default_grid_spans_the_data_with_square_cells():
 def test_layouts_that_make_no_sense(layout, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ticks(**layout)
-
-
-def test_volumes_are_told_from_heights(rng):
-    with cbook.get_sample_data("jacksboro_fault_dem.npz") as model:
-        heights = model["elevation"]
-    i, j = rng.integers(0, 340, (2, 400))
-    collars, depth = np.repeat(rng.uniform(0, 1000, (15, 2)), 100, axis=0), np.tile(np.arange(100.0), 15)
-    along, line = (axis.ravel() for axis in np.meshgrid(np.arange(300.0), np.arange(0, 300.0, 30)))
-    volumes = {
-        "cube": rng.random((100, 3)),
-        "thin slab": rng.random((500, 3)) * [1000, 1000, 5],
-        "vertical holes": np.column_stack([collars, -depth]),
-        "slanted holes": np.column_stack([collars + 0.7 * depth[:, None], -depth]),
-        "two layers": pv.ImageData(dimensions=(9, 9, 2), spacing=(1, 1, 0.1)).points,
-        "closed surface": pv.Sphere().points,
-    }
-    surfaces = {
-        "flat": rng.random((100, 3)) * [1, 1, 0],
-        "terrain": np.column_stack([90 * i, 75 * j, heights[i, j]]),
-        "terrain in other units": np.column_stack([i / 340, j / 340, heights[i, j]])[:, :3],
-        "flight lines": np.column_stack([along, line, 20 * np.sin(along / 90 + line)]),
-    }
-    assert [name for name, points in {**volumes, **surfaces}.items() if fills_a_volume(points)] == [*volumes]
 
 
 def test_a_cloud_gets_the_grid_of_its_own_dimension(rng):

@@ -1,10 +1,9 @@
 """The coordinates in which a source and a target mesh meet, and which targets the data reach."""
 
-import numpy as np
-
 from pvrbf.geometry.domains import Domain, Euclidean, Sphere
+from pvrbf.geometry.globes import are_directions, is_shell
 from pvrbf.model.fields.reach import Reach, warn_if_apart
-from pvrbf.runtime.arrays import Bools, Floats, diagonal, finite_rows
+from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 
 
 def common_coordinates(points: Floats, targets: Floats, domain: Domain) -> tuple[Floats, Floats]:
@@ -14,18 +13,14 @@ def common_coordinates(points: Floats, targets: Floats, domain: Domain) -> tuple
         if type(domain) is Euclidean:
             warn_if_apart(points[finite_rows(points)], targets[finite_rows(targets)])
         return points, targets
-    if points.shape[1] == 3 and not _around_origin(points, True):
+    given = points[finite_rows(points)].astype(float)
+    # Points with heights that are no shell go on to the sphere's own check, which says what is wrong.
+    readable = points.shape[1] == 3 and (is_shell(given) or not given[:, 2].any())
+    if readable and not are_directions(given, "the source's points"):
         points = points[:, :2]
-    return points, targets if _around_origin(targets, points.shape[1] == 3) else targets[:, :2]
-
-
-def _around_origin(xyz: Floats, expected: bool) -> bool:
-    """Whether a mesh's points are directions from the origin, and not longitude, latitude and a height."""
-    xyz = xyz[finite_rows(xyz)].astype(float)
-    if not len(xyz):
-        return expected
-    one_radius = np.ptp(np.linalg.norm(xyz, axis=1)) <= 0.1 * diagonal(xyz)
-    return bool(one_radius or xyz[:, 2].any()) if expected else bool(one_radius and np.ptp(xyz[:, 2]))
+    globe = given if points.shape[1] == 3 else None
+    projected = globe is not None and targets[finite_rows(targets), 2].any()
+    return points, targets if projected or are_directions(targets, "the targets", globe) else targets[:, :2]
 
 
 def near(points: Floats, targets: Floats, domain: Domain, distance: float | None) -> Bools:
