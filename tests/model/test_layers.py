@@ -61,3 +61,39 @@ def test_no_layers_are_found_where_there_are_none(field, rng):
     )
     values = (rng.normal(size=len(points)) if field == "noise" else blobs)[:, None]
     assert layering(points, values, Blocks(points, values)) is None
+
+
+@pytest.mark.parametrize(
+    "case", ["four holes", "one section", "deep holes", "slanted holes", "noise", "a trend", "a wild value"]
+)
+def test_a_seam_is_found_in_less_tidy_ground(case, rng):
+    points = holes(rng, count=4 if case == "four holes" else 12, depth=400 if case == "deep holes" else 60)
+    points[:, 1] *= case != "one section"
+    points[:, 0] += 0.5 * points[:, 2] * (case == "slanted holes")
+    across = np.array([0.003, 0, 1])
+    values = seam(points @ across) + {
+        "noise": rng.normal(0, 0.15, len(points)),
+        "a trend": points[:, 0] / 2000,
+        "a wild value": 20.0 * (np.arange(len(points)) == 77),
+    }.get(case, 0)
+    ratios, axes = np.linalg.eigh(layering(points, values[:, None], Blocks(points, values[:, None])))
+    assert ratios[-1] > 299
+    assert np.ptp(points @ (axes[:, -1] / axes[2, -1] - across)) < 0.6  # half the seam, over all holes
+
+
+def test_holes_on_one_section_carry_a_seam(rng):
+    points, turn = (
+        holes(rng, count=8, step=1, depth=40) * [1, 0, 1],
+        Rotation.from_euler("z", 0.4).as_matrix(),
+    )
+    probes = rng.uniform([points[:, 0].min(), 0, -25], [points[:, 0].max(), 0, -15], (100, 3))
+    model = pvrbf.fit(points @ turn, seam(points[:, 2]), kernel="auto")
+    assert_allclose(model(probes @ turn), seam(probes[:, 2]), atol=0.05)
+
+
+@pytest.mark.parametrize("count", [100, 2000])
+def test_a_shallow_dome_has_no_layers(count, rng):
+    x, y = rng.random((2, count))
+    points = np.c_[x, y, 0.02 * (x - 0.5) ** 2]
+    for values in (np.sin(3 * x) * np.cos(2 * y), np.cos(6 * x - 3)):
+        assert layering(points, values[:, None], Blocks(points, values[:, None])) is None
