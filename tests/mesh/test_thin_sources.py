@@ -96,6 +96,21 @@ def test_fit_and_grid_do_not_blow_up_in_silence():
     assert_allclose(exact(ROOM.points), 300 * ROOM.points[:, 2], atol=1e-8)
 
 
+@pytest.mark.parametrize("error", [False, True])
+def test_a_slope_that_is_asked_for_does_not_blow_up_in_silence(error, carry):
+    with pytest.warns(pvrbf.AccuracyWarning, match="nearly in a plane"):
+        carry(ROOM, cloud(SENSORS, t=READINGS), degree=1, error=error)
+
+
+def test_loads_off_a_nearly_flat_target_are_not_levered_in_silence():
+    skin, lifted = cloud(panel(0.004, 7)), panel(0.004, 9) + np.array([0, 0, 0.05])
+    with pytest.warns(pvrbf.AccuracyWarning, match="nearly flat, and loads act off it"):
+        skin.rbf_interpolate(cloud(lifted, f=np.ones(81)), conserve=True)
+    with pytest.warns(pvrbf.AccuracyWarning, match="degree=0: their total is kept"):
+        assert skin.rbf_interpolate(cloud(lifted, f=np.ones(81)), conserve=True, degree=0)["f"].min() > 0
+    assert skin.rbf_interpolate(cloud(panel(0.004, 9), f=np.ones(81)), conserve=True)["f"].min() > 0
+
+
 @pytest.mark.parametrize("kind", ["sheet", "slab", "curve"])
 @pytest.mark.parametrize("lift", [0, 0.05])
 def test_a_sweep_of_the_thickness(kind, lift):

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvrbf.geometry.domains import Euclidean
 from pvrbf.io.records import Samples
+from pvrbf.mesh.routes.feet import Feet
 from pvrbf.mesh.routes.kept import LinearRoute
 from pvrbf.mesh.routes.linear_map import LinearMap, is_linear
 from pvrbf.mesh.routes.route import Arrays, Request
@@ -16,6 +17,9 @@ from pvrbf.model.fields.columns import Estimate, as_arrays, decoded, encoded
 from pvrbf.model.observed.arrays import as_columns, rounding_of
 from pvrbf.runtime.arrays import Floats, diagonal, finite_rows
 from pvrbf.runtime.errors import AccuracyWarning, warn
+
+# Sharing loads out makes their sizes add up to two or three times as much; beyond this, something levers.
+_LEVERAGE = 10
 
 
 class LoadRoute(LinearRoute):
@@ -63,6 +67,22 @@ class LoadRoute(LinearRoute):
             cause = f"the target is {shape}, and loads act up to {worst:.3g} off it" if flat else "degree=0"
             warn(f"{cause}: their total is kept, but not all of their moment.", AccuracyWarning)
 
+    def _warn_of_leverage(self, given: Floats, taken: Floats) -> None:
+        """A nearly flat target keeps a moment across itself only with large loads that nearly cancel."""
+        sizes = np.abs(given).sum(axis=0)
+        if (
+            gain := np.max(np.abs(taken).sum(axis=0) / np.where(sizes, sizes, np.inf), initial=0)
+        ) < _LEVERAGE:
+            return
+        if type(self.domain) is Euclidean and Feet.under(
+            self.targets[self.carriers], self.points, self.options
+        ):
+            warn(
+                f"the target is nearly flat, and loads act off it: to keep their moment, its loads are "
+                f"{gain:.3g} times as large, with opposite signs. Use degree=0 to keep their total alone.",
+                AccuracyWarning,
+            )
+
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         for name, array in as_arrays(fields).items():
             self.options.of_array(name).linear("conserve=True on point data, which are loads,")
@@ -74,7 +94,8 @@ class LoadRoute(LinearRoute):
         gaps = ~finite_rows(table := np.hstack(list(tables.values())))
         if count := np.count_nonzero(gaps) + np.count_nonzero(np.delete(~gaps, self.map.served)):
             warn(f"{count:,} of {len(gaps):,} loads, or their points, are NaN or infinite, and count as 0.")
-        result = self.product(np.where(np.isfinite(table), table, 0))
+        result = self.product(table := np.where(np.isfinite(table), table, 0))
+        self._warn_of_leverage(table, result)
         result[~self.reached] = np.nan
         return decoded(codings, self.targets, result)
 

@@ -15,6 +15,7 @@ from pvrbf.model.fields.reach import Reach
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
+from pvrbf.model.fits.watch import Watch
 from pvrbf.model.observed.arrays import Layout, as_points, rounding_of
 from pvrbf.model.observed.barriers import Waters, lifted_for, off_faults
 from pvrbf.model.observed.observations import Rows
@@ -117,18 +118,18 @@ class LinearMap:
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         """T values, and its standard error."""
         fit = self.recover(values)
-        return self._evaluate(fit), fit.planned_for(len(self.served)).std(self.query, self.power)
+        return self._watched(fit), fit.planned_for(len(self.served)).std(self.query, self.power)
 
     def apply(self, values: Floats) -> Floats:
         """T values, with the warnings of a fit."""
         if self.matrix is None:
-            return self._evaluate(self.recover(values))
+            return self._watched(self.recover(values))
         merged, ranges = self.scheme.merge(values), value_ranges(values)
         result = self.product(values)
         conflicting = np.abs(values - merged[self.scheme.slots]) > self.options.tol * ranges
-        overshooting = (result > values.max(axis=0) + ranges) | (result < values.min(axis=0) - ranges)
+        overshooting = np.abs(result - (values.max(axis=0) + values.min(axis=0)) / 2) > ranges
         if conflicting.any() or overshooting.any():
-            self.recover(values)
+            Watch(self.recover(values)).checked(self.query, result)
         return result
 
     def product(self, values: Floats) -> Floats:
@@ -140,6 +141,9 @@ class LinearMap:
         offset = merged[0] * (self.blank.report.degree >= 0)
         trend = system.drift_part(merged - offset)
         return self.matrix.product(merged - offset - system.drift @ trend) + self.drift @ trend + offset
+
+    def _watched(self, fit: Recovery) -> Floats:
+        return Watch(fit).checked(self.query, self._evaluate(fit))
 
     def _evaluate(self, fit: Recovery) -> Floats:
         terms = fit.expansion

@@ -29,8 +29,13 @@ class Watch:
         return Footing.of(observed.locations, frame) if plain else None
 
     def __call__(self, query: Query) -> Floats:
+        return self.checked(query, self.fit.predict(query))
+
+    def checked(self, query: Query, values: Floats) -> Floats:
         """The fit's values (m, c), with a warning if the wildest is due to a slope that is a guess."""
-        values, (low, high) = self.fit.predict(query), self._ends
+        if not len(values):
+            return values
+        low, high = self._ends
         ranges = np.where(high > low, high - low, np.inf)
         excess = np.maximum(values.max(axis=0) - high, low - values.min(axis=0)) / ranges
         if query.asked.atoms is None and excess.max() > 0.5 and self._footing:
