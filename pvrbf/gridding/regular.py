@@ -130,7 +130,7 @@ def _resolving(counts: Floats, bounds: Floats, points: Floats) -> Floats:
         return counts
     # The other axes give way once the grid has grown tenfold.
     room = min(10 * counts.prod(), _MOST_NODES) / np.maximum(counts, wanted).prod()
-    fewer = np.ceil(counts * min(1, room) ** (1 / max(1, np.count_nonzero(~thin))))
+    fewer = np.ceil(counts * min(1, room) ** (1 / max(1, int(np.sum(~thin)))))
     return np.where(thin, wanted, fewer)
 
 
