@@ -65,7 +65,8 @@ def fields(kind: str, columns: int, count: int = 50_000) -> float:
 
     warm_up()
     rng = np.random.default_rng(0)
-    pvrbf.fit(rng.random((1200, 2)), rng.random((1200, 32)), solver="iterative")
+    few = rng.random((1200, 2))
+    pvrbf.fit(few, np.sin(few @ rng.normal(0, 9, (2, 32))), solver="iterative")
     points, _, targets, _ = problem("uniform", count, 3)
     values = rng.normal(size=(count, columns))
     if kind == "waves":

@@ -27,11 +27,21 @@ _COARSE = 400
 _SHIFT = 5e-14
 
 
+def _ratios(system: System) -> tuple[int, ...]:
+    """How many times smaller the coarser subsets are, from which a patch takes a few points each."""
+    widest = len(system) / _COARSE
+    # In space a rough kernel screens the far points too little: without a subset that spans all the data,
+    # the iterations grow with their number.
+    if system.is_rough and system.observed.locations.shape[1] == 3 and widest > 128:
+        return tuple(round(ratio) for ratio in np.geomspace(4, widest, 4))
+    return 4, 16, 64
+
+
 def newton_patches(system: System, neighbours: int) -> list[Patches]:
     """Patches in which every observation but the anchors is a member once. They suit any kernel."""
     points, q = system.observed.locations, len(system.anchors)
     neighbours += q
-    reach = Reach(neighbours, 5 * neighbours, neighbours * 2 // 5, (4, 16, 64))
+    reach = Reach(neighbours, 5 * neighbours, neighbours * 2 // 5, _ratios(system))
     check_memory(
         (5.0 * reach.size + 500) * len(system),
         f"a fit of {len(system):,} points",
