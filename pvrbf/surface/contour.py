@@ -25,6 +25,7 @@ def zero_set(
     *,
     closed: bool = False,
     search: bool = False,
+    rough: bool = False,
     distance: Field | None = None,
 ) -> tuple[Floats, Ints]:
     """Contour `field` between the corners `box` (2, 3); `find_band` explains seeds, search and distance.
@@ -42,4 +43,4 @@ def zero_set(
 
     lattice = Lattice(low - step / 2, step, shape + 1) if closed else Lattice(low, step, shape)
     solid = capped if closed else field
-    return triangulate(find_band(solid, lattice, seeds, search=search, distance=distance), solid)
+    return triangulate(find_band(solid, lattice, seeds, search=search, distance=distance), solid, rough=rough)

@@ -37,7 +37,8 @@ class Coverage:
         vectors = vector_areas(vertices, faces)
         areas, part = np.linalg.norm(vectors, axis=1), parts(faces, len(vertices))
         unseen = (self.beyond(vertices) > 0) | (self._margins(vertices, unit(vectors))[1] > 0)
-        piece = regions(self._neighbours, dot(self._normals[:, None], self._normals[self._neighbours]) > -0.5)
+        alike = [dot(self._normals, self._normals[others]) > -0.5 for others in self._neighbours.T]
+        piece = regions(self._neighbours, np.column_stack(alike))
         shared = sparse.csr_array((areas, (part, piece[self._tree.query(vertices)[1]])))
         return bool(areas @ unseen <= 0.2 * shared.max(axis=1).sum())
 

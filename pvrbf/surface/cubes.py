@@ -20,8 +20,11 @@ _FACES = ((0, 4, 6, 2), (1, 3, 7, 5), (0, 1, 5, 4), (2, 6, 7, 3), (0, 2, 3, 1), 
 _HUB = 3
 
 
-def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
-    """Vertices and triangles of the zero set, facing the side where `field` is positive."""
+def triangulate(band: Band, field: Field, *, rough: bool) -> tuple[Floats, Ints]:
+    """Vertices and triangles of the zero set, facing the side where `field` is positive.
+
+    A `rough` mesh keeps its slivers, and its vertices are not moved onto the zero set.
+    """
     if not len(band.cells):
         return np.empty((0, 3)), np.empty((0, 3), np.int64)
     lattice, codes = band.lattice, _case_codes(band.values)
@@ -50,8 +53,10 @@ def triangulate(band: Band, field: Field) -> tuple[Floats, Ints]:
         brackets.ends[hubs] = np.stack([middles, origins[hubs] + CORNERS[corner]], axis=1)
         brackets.values[hubs] = np.column_stack([there, values[hubs, corner]])
 
+    if rough:
+        return lattice.origin + brackets.roots() * lattice.step, faces
     used, kept = compact(collapse_short_edges(brackets.roots(), faces, 0.3))
-    vertices = solve(in_cells, Brackets(brackets.ends[used], brackets.values[used]), 0.01)
+    vertices = solve(in_cells, Brackets(brackets.ends[used], brackets.values[used]), 0.05)
     return lattice.origin + vertices * lattice.step, flip_flat_triangles(vertices, kept)
 
 

@@ -137,7 +137,9 @@ def _fit(pose: Pose, cloud: Cloud, sites: Ints, enclosed: bool, options: dict[st
     if len(sites) > _FEW:
         kernel, amplitude = "linear", 4 * cloud.roughness * spacing**2
     extent = max(float(np.ptp(wanted.values)), spacing)
-    chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": 4e-3 * spacing / extent}
+    # Solving far below the scan's own relief would only raise the order of the multipole sums.
+    share = float(np.clip(0.5 * np.mean(cloud.relief / cloud.spacing), 4e-3, 2e-2))
+    chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": share * spacing / extent}
     if options.keys() & {"kernel", "scale", "anisotropy"}:
         del chosen["degree"]
         weights = {"noise": np.sqrt(wanted.variances)}

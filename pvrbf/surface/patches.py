@@ -59,7 +59,7 @@ def dot(first: Floats, second: Floats) -> Floats:
 
 def unit(vectors: Floats) -> Floats:
     """Vectors of length one; zero where they have no direction."""
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    lengths = np.sqrt(dot(vectors, vectors))[..., None]
     return np.divide(
         vectors, lengths, out=np.zeros(vectors.shape), where=np.isfinite(lengths) & (lengths > 0)
     )
@@ -113,6 +113,10 @@ def regions(neighbours: Ints, chosen: Bools) -> Ints:
 def one_per_cell(points: Floats, size: float | Floats, kind: int | Ints = 0) -> Ints:
     """The index of the first point of each `size` and `kind` in each cube of a grid of that size."""
     sizes, kinds = np.broadcast_to(size, len(points)), np.broadcast_to(kind, len(points))
-    keys = np.column_stack([np.floor((points - points[:1]) / sizes[:, None]), sizes, kinds])
-    order = np.lexsort(keys.T)
-    return np.sort(order[np.diff(keys[order], axis=0, prepend=np.nan).any(axis=1)])
+    cells = np.floor((points - points[:1]) / sizes[:, None]).astype(np.int64)
+    # Sorting one hash is several times faster than sorting five keys. In 64 bits, none collide in practice.
+    keys = np.zeros(len(points), np.uint64)
+    for column in (*cells.T, sizes.astype(float).view(np.int64), kinds):
+        keys = (keys + column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return np.sort(np.unique(keys, return_index=True)[1])

@@ -104,8 +104,8 @@ def _triangles(fitted: Fitted, spacing: float, closed: bool | None) -> tuple[Flo
     margin = 0.25 * np.linalg.norm(high - low)
     box, coverage = np.array([low - margin, high + 1.0137 * margin]), Coverage(cloud)
     if closed is None:
-        rough = max(2 * _resolved(cloud), np.sqrt(np.sum(cloud.spacing**2) / 4000))
-        vertices, faces = zero_set(fitted.field, box, rough, seeds, closed=True)
+        rough = max(2 * _resolved(cloud), np.sqrt(np.sum(cloud.spacing**2) / 2000))
+        vertices, faces = zero_set(fitted.field, box, rough, seeds, closed=True, rough=True)
         closed = coverage.is_mostly_seen(*without_bubbles(vertices, faces, seeds))
     vertices, faces = zero_set(
         fitted.field, box, spacing, seeds, closed=closed, distance=None if closed else coverage.beyond

@@ -8,6 +8,9 @@ from scipy.sparse.csgraph import connected_components
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.surface.patches import dot, unit
 
+# The cosine of 134°.
+_OBTUSE = -0.7
+
 
 def compact(faces: Ints) -> tuple[Ints, Ints]:
     """The vertices that the faces use, and the faces in terms of those."""
@@ -106,24 +109,39 @@ def collapse_short_edges(vertices: Floats, faces: Ints, length: float) -> Ints:
 
 def flip_flat_triangles(vertices: Floats, faces: Ints) -> Ints:
     """Swap the long edge of each very obtuse triangle for the other diagonal, where that is Delaunay."""
-    faces, count = faces.copy(), len(vertices)
+    faces, cosines = faces.copy(), _cosines(vertices, faces)
     for _ in range(4):
-        # Side s runs from starts[s] to ends[s], opposite the corner apexes[s], in face s // 3.
-        starts, ends, apexes = (np.roll(faces, -shift, axis=1).ravel() for shift in range(3))
-        sides = unit(vertices[ends] - vertices[starts]).reshape(-1, 3, 3)
-        cosines = -dot(np.roll(sides, -1, axis=1), np.roll(sides, -2, axis=1)).ravel()
-        side = np.flatnonzero(cosines < -0.7)
-        if not len(side):
+        involved = np.zeros(len(vertices), bool)
+        involved[faces[np.flatnonzero(cosines < _OBTUSE) // 3]] = True
+        near = np.flatnonzero(involved[faces[:, 0]] | involved[faces[:, 1]] | involved[faces[:, 2]])
+        if not len(near):
             break
-        numbers = sparse.csr_array((np.arange(faces.size) + 1, (starts, ends)), (count, count))
-        twin = numbers[ends[side], starts[side]] - 1
-        ours, theirs = apexes[side], apexes[twin]
-        better = (twin >= 0) & (cosines[side] + cosines[twin] < -0.05)
-        better &= numbers[ours, theirs] + numbers[theirs, ours] == 0
-        side, twin = side[better], twin[better]
-        quads = np.column_stack([starts[side], apexes[twin], ends[side], apexes[side]])
-        claim = np.full(count, faces.size)
-        np.minimum.at(claim, quads.ravel(), side.repeat(4))
-        free = (claim[quads] == side[:, None]).all(axis=1)
-        faces[side[free] // 3], faces[twin[free] // 3] = quads[free][:, [0, 1, 3]], quads[free][:, [1, 2, 3]]
+        faces[near] = _flipped(faces[near], cosines[near].ravel(), len(vertices))
+        cosines[near] = _cosines(vertices, faces[near])
+    return faces
+
+
+def _cosines(vertices: Floats, faces: Ints) -> Floats:
+    """Of the angle (m, 3) opposite the side that starts at each corner."""
+    sides = (vertices[faces[:, (corner + 1) % 3]] - vertices[faces[:, corner]] for corner in range(3))
+    a = np.column_stack([dot(side, side) for side in sides])
+    b, c = np.roll(a, 1, axis=1), np.roll(a, 2, axis=1)
+    return (b + c - a) / (2 * np.sqrt(b * c) + np.finfo(float).tiny)
+
+
+def _flipped(faces: Ints, cosines: Floats, count: int) -> Ints:
+    # Side s runs from starts[s] to ends[s], opposite the corner apexes[s], in face s // 3.
+    starts, ends, apexes = (np.roll(faces, -shift, axis=1).ravel() for shift in range(3))
+    side = np.flatnonzero(cosines < _OBTUSE)
+    numbers = sparse.csr_array((np.arange(faces.size) + 1, (starts, ends)), (count, count))
+    twin = numbers[ends[side], starts[side]] - 1
+    ours, theirs = apexes[side], apexes[twin]
+    better = (twin >= 0) & (cosines[side] + cosines[twin] < -0.05)
+    better &= numbers[ours, theirs] + numbers[theirs, ours] == 0
+    side, twin = side[better], twin[better]
+    quads = np.column_stack([starts[side], apexes[twin], ends[side], apexes[side]])
+    claim = np.full(count, faces.size)
+    np.minimum.at(claim, quads.ravel(), side.repeat(4))
+    free = (claim[quads] == side[:, None]).all(axis=1)
+    faces[side[free] // 3], faces[twin[free] // 3] = quads[free][:, [0, 1, 3]], quads[free][:, [1, 2, 3]]
     return faces

@@ -35,7 +35,7 @@ def winding_normals(points: Floats, guess: Floats, spacing: Floats, noise: float
     # A guess that already winds once around the inside needs only its own field.
     given = field(guess[order] * spacing[:, None] ** 2, none, np.maximum(spacing, 2 * noise / scale))
     sense = np.copysign(1, given[:, 3].sum())
-    if np.mean(abs(sense * given[:, 3] - 0.5) > 0.35) < 1e-3:
+    if np.mean(abs(sense * given[:, 3] - 0.5) > 0.45) < 1e-3:
         return sense * unit(given[:, :3])[np.argsort(order)]
     if len(points) > _MOST_SOLVED:
         return dipoles
