@@ -27,6 +27,12 @@ class Coverage:
         distances, nearest = self._tree.query(points, workers=worker_count())
         return distances - _HOLE * self._spacing[nearest]
 
+    def witness(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """The cosine of each normal with that of the nearest point, or 1 if it has none; and the spacing."""
+        nearest = self._tree.query(points, workers=worker_count())[1]
+        theirs = self._normals[nearest]
+        return np.where(theirs.any(axis=1), dot(theirs, normals), 1), self._spacing[nearest]
+
     def is_mostly_seen(self, vertices: Floats, faces: Ints) -> bool:
         """Whether the scan covers four fifths of a closed mesh, and more where that joins separate pieces.
 

@@ -5,6 +5,7 @@ import numpy as np
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.surface import normals as senses
+from pvrbf.surface.layers import layered
 from pvrbf.surface.patches import Patches, dot
 from pvrbf.surface.sides import Ballot, outward
 from pvrbf.surface.winding import winding_normals
@@ -68,7 +69,7 @@ def completed(
             outvoted = senses.contradicted(senses.agreement(points, normals, neighbours, noise), neighbours)
             sure = np.where(helped, ~outvoted, sure)
             normals = outward(points, normals, ballot(normals), patches, known, frame)
-    return normals * (sure | known)[:, None]
+    return layered(points, normals * (sure | known)[:, None], patches, trust, noise)
 
 
 def _corrected(

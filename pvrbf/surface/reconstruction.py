@@ -10,6 +10,7 @@ from pvrbf.runtime.threads import running
 from pvrbf.surface.clouds import Cloud
 from pvrbf.surface.contour import checked_length, zero_set
 from pvrbf.surface.coverage import Coverage, without_bubbles
+from pvrbf.surface.handles import without_false_handles
 from pvrbf.surface.implicit import Fitted, fit_scan
 from pvrbf.surface.level_sets import attach_error
 from pvrbf.surface.scans import NormalsOption, carry_arrays
@@ -110,6 +111,7 @@ def _triangles(fitted: Fitted, spacing: float, closed: bool | None) -> tuple[Flo
     vertices, faces = zero_set(
         fitted.field, box, spacing, seeds, closed=closed, distance=None if closed else coverage.beyond
     )
+    vertices, faces = without_false_handles(vertices, faces, coverage.witness)
     if len(faces) and not closed:
         vertices, faces = coverage.trimmed(vertices, faces)
     return without_bubbles(vertices, faces, cloud.points)
