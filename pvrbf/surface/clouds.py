@@ -7,6 +7,7 @@ import numpy as np
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
 from pvrbf.surface import normals as senses
+from pvrbf.surface.layers import thickness
 from pvrbf.surface.noise import Texture, chord_rise, measure_texture, settle
 from pvrbf.surface.orientation import believed, completed
 from pvrbf.surface.outliers import without_outliers
@@ -16,6 +17,8 @@ from pvrbf.surface.winding import winding_normals
 
 # A scan is noisy if its noise exceeds this share of its spacing.
 _NOISY = 0.1
+# In spacings. A thinner part would be frayed by the fit and by the cells of the contour, and is padded.
+_THINNEST = 0.7
 _UNTURNED = np.eye(3)
 
 
@@ -29,6 +32,7 @@ class Cloud:
     spacing, noise, relief : (n,) the local distance between points, the scatter that is left in them,
         and about how far a fit would miss a point that it was not given.
     doubt : (n,) about the error of each normal, in radians.
+    thickness : (n,) how far behind each point the opposite face lies, where that is near; else infinite.
     neighbours : (n, k) indices, nearest first.
     roughness : see `Texture`.
     measured : whether the normals know more about the surface than the points do.
@@ -42,6 +46,7 @@ class Cloud:
     noise: Floats
     relief: Floats
     doubt: Floats
+    thickness: Floats
     neighbours: Ints
     roughness: float
     measured: bool
@@ -100,11 +105,14 @@ def clean(points: Floats, given: Floats, noise: float | None, frame: Floats = _U
     # A bit of a tree that faces away from the scanner was turned by chance.
     normals = normals * (known | (shapeless * (normals @ mean) > -0.02))[:, None]
     doubt = senses.doubt(points, normals, patches.neighbours[:, :7], left)
+    depth = thickness(points, normals, patches.neighbours, patches.spacing)
+    lack = np.maximum(_THINNEST * patches.spacing - depth, 0)
+    points, depth = points + normals * lack[:, None] / 2, depth + lack
     relief = patches.misfit + 0.015 * patches.thickness * patches.radius
     # Patches of 32 points can tell a noisy surface's roughness only within these bounds.
     roughness = float(np.clip(texture.roughness * texture.spacing, 5e-4, 3e-2)) / texture.spacing
     return Cloud(
-        points, normals, patches.spacing, scatter, relief, doubt, patches.neighbours,
+        points, normals, patches.spacing, scatter, relief, doubt, depth, patches.neighbours,
         roughness, measured, inliers, scan_noise,
     )  # fmt: skip
 

@@ -44,13 +44,16 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
         gaps = (2 + 2 * plain) * np.sqrt(len(cloud.points) / len(sites)) * cloud.spacing[directed]
         bases = np.tile(cloud.spread(directed, gaps), 2)
         heights = 0.6 * cloud.spacing[bases] * np.repeat([1, -1], len(bases) // 2)
+    heights = np.maximum(heights, -cloud.thickness[bases] / 2)
     heights = _clear_of_other_sheets(tree, cloud, bases, heights)
     bases, heights = bases[heights != 0], heights[heights != 0]
     # Points beside the scan share the noise of those on it, and must not count as more evidence.
     variances = variances[bases] + 10 * cloud.noise[bases] ** 2 + (cloud.doubt[bases] * heights) ** 2
-    found.append(
-        Constraints(cloud.points[bases] + heights[:, None] * cloud.normals[bases], heights, variances)
-    )
+    # Across a thin part a distance has a kink, which the fit could follow only at the points. A parabola
+    # through both faces has none.
+    thickness = cloud.thickness[bases]
+    values = heights * (1 + heights / thickness) / (1 + 0.6 * cloud.spacing[bases] / thickness)
+    found.append(Constraints(cloud.points[bases] + heights[:, None] * cloud.normals[bases], values, variances))
     if hermite:
         found += _along_tangents(cloud, bases, abs(heights), variances)
 
@@ -94,9 +97,12 @@ def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats
     thin, typical = accord < 0.6, float(np.median(cloud.spacing))
     away = (bases[thin] - cloud.points[around[thin]].mean(axis=1)) / spacing[thin, None]
     guards = bases[thin] + 2 * spacing[thin, None] * unit(away + 0.3 * cloud.normals[sites[thin]])
-    distances, nearest = tree.query(guards)
+    distances, nearest = tree.query(guards, min(20, tree.n))
+    # A guard with points all around it is in a chance gap of the sampling, where it would punch a hole.
+    aside = np.linalg.norm(cloud.points[nearest].mean(axis=1) - guards, axis=1) > 0.5 * distances[:, -1]
+    distances, nearest = distances[:, 0], nearest[:, 0]
     outside = dot(guards - cloud.points[nearest], cloud.normals[nearest]) > -0.3 * distances
-    free = np.flatnonzero(outside & (distances > 1.5 * spacing[thin]))
+    free = np.flatnonzero(aside & outside & (distances > 1.5 * spacing[thin]))
     free = free[one_per_cell(guards[free], 1.5 * typical)]
     found = [(guards[free], distances[free])]
 

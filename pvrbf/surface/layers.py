@@ -66,3 +66,18 @@ def _two_layers(tree: KDTree, at: Ints) -> tuple[Floats, Floats]:
     left = dot(residuals, residuals) / (dot(single, single) + 1e-30)
     mingled = np.mean(fit(terms, sides)[1] ** 2, axis=1)
     return normals, np.exp(-((left / 0.1) ** 2)) * np.clip(5 * mingled - 1.5, 0, 1)
+
+
+def thickness(points: Floats, normals: Floats, neighbours: Ints, spacing: Floats) -> Floats:
+    """How far behind each point the opposite face lies; infinite where the neighbours show none."""
+
+    def sums(span: slice) -> Floats:
+        theirs = normals[neighbours[span]]
+        rows, places = np.nonzero(dot(normals[span, None], theirs) < -0.8)
+        chords = points[span][rows] - points[neighbours[span][rows, places]]
+        depths = dot(chords, unit(normals[span][rows] - theirs[rows, places]))
+        weights = 1 / (0.25 + (dot(chords, chords) - depths**2) / spacing[span][rows] ** 2)
+        return np.array([np.bincount(rows, each, len(theirs)) for each in (weights * depths, weights)], float)
+
+    total, weight = np.hstack(parallel(sums, spans(len(points), 8192)))
+    return np.divide(total, weight, out=np.full(len(points), np.inf), where=total > 0)
