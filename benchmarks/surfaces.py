@@ -1,9 +1,11 @@
 """Surfaces from points sampled on known meshes, beside MeshLab's screened Poisson at depth 8.
 
-The error is the mean two-way distance to the true surface, whose bounding box has a unit diagonal.
+The error is the mean two-way distance to the true surface, whose bounding box has a unit diagonal. The
+arguments "accuracy", "speed" and "million" choose among the rows.
 """
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -15,6 +17,8 @@ from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.threads import usable_cores
 
 BUNNY = DATA / "scans" / "bunny.ply"
+FANDISK = DATA / "scans" / "fandisk.off"
+PARTS = ("accuracy", "speed", "million")
 
 
 def bunny() -> pv.PolyData:
@@ -58,7 +62,21 @@ def limbs() -> pv.PolyData:
     return grid.contour([0.0], -np.log(np.exp(-60 * np.array(parts)).sum(axis=0)) / 60)
 
 
-SHAPES: dict[str, Callable[[], pv.PolyData]] = {"bunny": bunny, "torus": torus, "thin limbs": limbs}
+def blade() -> pv.PolyData:
+    """An ellipsoid 2 % as thick as it is long, twisted by a radian."""
+    mesh = pv.Sphere(1, direction=(1, 0, 0), theta_resolution=120, phi_resolution=120)
+    x, y, z = (np.asarray(mesh.points, float) * [0.5, 0.15, 0.01]).T
+    mesh.points = np.c_[x, y * np.cos(x) - z * np.sin(x), y * np.sin(x) + z * np.cos(x)]
+    return mesh
+
+
+SHAPES: dict[str, Callable[[], pv.PolyData]] = {
+    "bunny": bunny,
+    "torus": torus,
+    "thin limbs": limbs,
+    "blade": blade,
+    "fandisk": lambda: pv.PolyData(pvrbf.read(FANDISK)),
+}
 
 
 @cache
@@ -98,7 +116,7 @@ def topology(mesh: pv.PolyData) -> str:
 
 
 def ours(points: Floats, normals: Floats | None) -> pv.PolyData:
-    pvrbf.reconstruct_surface(pv.Sphere().points)  # loads the compiled loops
+    pvrbf.reconstruct_surface(points[:9000], spacing=0.03)  # loads the compiled loops
     with timed():
         return pvrbf.reconstruct_surface(points, normals=normals)
 
@@ -132,7 +150,7 @@ def compare(shape: str, count: int, noise: float, with_normals: bool) -> None:
     )
 
 
-def main() -> None:
+def main(parts: Sequence[str] = PARTS) -> None:
     header(
         "Surfaces from scans",
         [
@@ -140,15 +158,20 @@ def main() -> None:
             *("parts, genus", "Poisson's", "seconds", "Poisson's", "GB"),
         ],
     )
-    shapes = [shape for shape in SHAPES if shape != "bunny" or BUNNY.exists()]
-    compare(shapes[0], 2_000, 0.0, True)
-    for shape in shapes:
-        for noise in 0.0, 0.002:
-            for with_normals in True, False:
-                compare(shape, 10_000, noise, with_normals)
-    for count in 100_000, 1_000_000:
-        compare(shapes[0], count, 0.0, True)
+    shapes = ["bunny"] * BUNNY.exists() + ["torus", "thin limbs"]
+    if "accuracy" in parts:
+        compare(shapes[0], 2_000, 0.0, True)
+        for shape in shapes:
+            for noise in 0.0, 0.002:
+                for with_normals in True, False:
+                    compare(shape, 10_000, noise, with_normals)
+    if "speed" in parts:
+        compare("blade", 5_000, 0.0, False)
+        compare("fandisk" if FANDISK.exists() else "thin limbs", 20_000, 0.0, False)
+        compare(shapes[0], 100_000, 0.0, True)
+    if "million" in parts:
+        compare(shapes[0], 1_000_000, 0.0, True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or PARTS)

@@ -53,7 +53,9 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
     # through both faces has none.
     thickness = cloud.thickness[bases]
     values = heights * (1 + heights / thickness) / (1 + 0.6 * cloud.spacing[bases] / thickness)
-    found.append(Constraints(cloud.points[bases] + heights[:, None] * cloud.normals[bases], values, variances))
+    found.append(
+        Constraints(cloud.points[bases] + heights[:, None] * cloud.normals[bases], values, variances)
+    )
     if hermite:
         found += _along_tangents(cloud, bases, abs(heights), variances)
 

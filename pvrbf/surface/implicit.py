@@ -84,13 +84,13 @@ def fit_scan(
     enclosed = bool(opening < 0.1 if closed is None else closed)
     if tolerance is None and len(cloud.points) <= _FEW:
         sites: Ints = np.arange(len(cloud.points))
-        return Fitted(scan, cloud, sites, _fit(scan.pose, cloud, sites, enclosed, options))
+        return Fitted(scan, cloud, sites, _fit(scan.pose, cloud, sites, enclosed, 0.0, options))
 
     spacing = float(np.median(cloud.spacing))
     # Beyond 100,000 points the tolerance hardly shrinks further, so that the size of the fit levels off.
     tolerance = tolerance or 0.025 * spacing * max(1.0, len(cloud.points) / 1e5) ** 0.45
     sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
-    model = _fit(scan.pose, cloud, sites, enclosed, options)
+    model = _fit(scan.pose, cloud, sites, enclosed, tolerance, options)
     for _ in range(4):
         others = np.setdiff1d(np.arange(len(cloud.points)), sites, assume_unique=True)
         excess = abs(model(scan.pose.given(cloud.points[others]))) / allowed[others]
@@ -98,7 +98,7 @@ def fit_scan(
         if len(missed) <= 0.02 * len(cloud.points):
             break
         sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * spacing)])
-        model = _fit(scan.pose, cloud, sites, enclosed, options)
+        model = _fit(scan.pose, cloud, sites, enclosed, tolerance, options)
     return Fitted(scan, cloud, sites, model)
 
 
@@ -129,7 +129,9 @@ def _first_sites(cloud: Cloud, tolerance: float) -> Ints:
     return cloud.spread(np.arange(len(gaps)), gaps)
 
 
-def _fit(pose: Pose, cloud: Cloud, sites: Ints, enclosed: bool, options: dict[str, Any]) -> Interpolant:
+def _fit(
+    pose: Pose, cloud: Cloud, sites: Ints, enclosed: bool, tolerance: float, options: dict[str, Any]
+) -> Interpolant:
     wanted = constraints(cloud, sites, enclosed=enclosed)
     spacing = float(np.quantile(cloud.spacing, 0.25))
     # These two covariances are equally rough at the scale of the spacing.
@@ -137,8 +139,9 @@ def _fit(pose: Pose, cloud: Cloud, sites: Ints, enclosed: bool, options: dict[st
     if len(sites) > _FEW:
         kernel, amplitude = "linear", 4 * cloud.roughness * spacing**2
     extent = max(float(np.ptp(wanted.values)), spacing)
-    # Solving far below the scan's own relief would only raise the order of the multipole sums.
-    share = float(np.clip(0.5 * np.mean(cloud.relief / cloud.spacing), 4e-3, 2e-2))
+    # Solving far below the scan's relief, or the tolerance, would only raise the order of the multipole sums.
+    share = max(0.5 * float(np.mean(cloud.relief / cloud.spacing)), 0.3 * tolerance / spacing)
+    share = min(max(share, 4e-3), 2e-2)
     chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": share * spacing / extent}
     if options.keys() & {"kernel", "scale", "anisotropy"}:
         del chosen["degree"]
