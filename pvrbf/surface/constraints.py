@@ -39,8 +39,8 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
     if hermite := cloud.measured and exact and len(cloud.points) <= _MOST_WITH_TANGENTS:
         bases, heights = directed, 0.1 * cloud.spacing[directed] * (-1) ** np.arange(len(directed))
     else:
-        # On a plain surface the slope hardly changes, and fewer steps off it tell as much.
-        plain = 1 / (1 + (cloud.relief / (0.15 * cloud.spacing))[directed] ** 2)
+        # On a plain surface the slope hardly changes, and a large scan can do with fewer steps off it.
+        plain = min(len(sites) / 2e4, 1) / (1 + (cloud.relief / (0.15 * cloud.spacing))[directed] ** 2)
         gaps = (2 + 2 * plain) * np.sqrt(len(cloud.points) / len(sites)) * cloud.spacing[directed]
         bases = np.tile(cloud.spread(directed, gaps), 2)
         heights = 0.6 * cloud.spacing[bases] * np.repeat([1, -1], len(bases) // 2)

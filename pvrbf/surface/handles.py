@@ -90,8 +90,12 @@ def _false_loops(vertices: Floats, faces: Ints, shown: Floats, spacing: Floats) 
     starts = starts[np.argsort(shown[starts])]
     starts = starts[one_per_cell(vertices[starts], float(np.median(spacing)))][:_MOST_STARTS]
     tree, found = KDTree(vertices, balanced_tree=False, compact_nodes=False), []
+    areas = np.linalg.norm(vector_areas(vertices, faces), axis=1)
     for start in starts:
         near = np.array(tree.query_ball_point(vertices[start], _REACH * spacing[start], return_sorted=True))
+        # Around a wire, however poorly scanned, there is less surface than even one face of a plate has.
+        if areas[near].sum() < 0.8 * np.pi * (_REACH * spacing[start]) ** 2:
+            continue
         near = near[inner[near]]
         costs, tolls = links[near][:, near].tocoo(), 0.2 + np.maximum(shown[near], 0) ** 2
         lengths = np.linalg.norm(vertices[near[costs.row]] - vertices[near[costs.col]], axis=1)
@@ -114,7 +118,7 @@ def _false_loops(vertices: Floats, faces: Ints, shown: Floats, spacing: Floats) 
 
 
 def _cheapest_loop(costs: sparse.coo_array, marks: sparse.csr_array, start: int) -> tuple[float, int, Ints]:
-    """The cost, bits and vertices of the cheapest marked loop from `start`; its bits are 0 if there is none."""
+    """The cost, bits and vertices of the cheapest marked loop from `start`; no bits if there is none."""
     distances, before = dijkstra(costs, indices=start, return_predecessors=True)
     own = np.arange(len(before))
     above = before = np.where(before < 0, own, before)

@@ -68,7 +68,7 @@ def outward(
             return normals * np.copysign(1, flux)
     # A sheet has no inside. It faces the things that stand on it, or else up, like terrain.
     along = axes @ mean
-    facing = _overhang(points, normals, patches, votes, unit(mean))
+    facing = _overhang(points, normals, patches, trust, unit(mean))
     return normals * np.copysign(1, facing + np.copysign(0.25, along[abs(along).argmax()]))
 
 
@@ -81,16 +81,16 @@ def _members(labels: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _overhang(points: Floats, normals: Floats, patches: Patches, votes: Floats, front: Floats) -> float:
+def _overhang(points: Floats, normals: Floats, patches: Patches, trust: Floats, front: Floats) -> float:
     """Near 1 if what faces away from a sheet's `front` is convex, as the undersides of things on it are.
 
     It is near -1 if that is concave, and near 0 if there is little of it, or if it has no shape.
     """
-    backward = np.maximum(-normals @ front, 0) * patches.spacing**2
+    backward = np.maximum(-normals @ front, 0) * trust * patches.spacing**2
     at = np.flatnonzero(backward)
     around = patches.neighbours[at]
     bends = dot(points[around] - points[at, None], normals[around] - normals[at, None])
-    convex = np.mean(np.sign(bends) * np.maximum(votes[at], 0), axis=1)
+    convex = np.sign(bends).mean(axis=1)
     return float(backward[at] @ convex / (backward.sum() + 0.005 * np.sum(patches.spacing**2)))
 
 

@@ -122,7 +122,8 @@ def test_outliers_are_set_aside_and_nothing_else_is(rng):
 
 
 @pytest.mark.filterwarnings("ignore:. of the scan's normals point against")
-def test_constraints_never_cross_the_other_face_of_a_thin_plate():
+def test_constraints_never_cross_the_other_face_of_a_thin_plate(monkeypatch):
+    monkeypatch.setattr("pvrbf.surface.clouds._THINNEST", 0)
     points, normals = lozenge(1000, 0.015)
     cloud = clean(points, normals, None)
     wanted = constraints(cloud, np.arange(len(cloud.points)), enclosed=False)
