@@ -19,7 +19,7 @@ from pvrbf.runtime.arrays import Floats
 from pvrbf.solvers.solver import DENSE_LIMIT
 
 # Of a weight's logarithm: the prior's spread around 0, and the bounds of the search;
-_SPREAD, _LOWEST, _HIGHEST = 1.5, -6.0, 2.5
+_SPREAD, _LOWEST, _HIGHEST, _HIGHEST_POTENTIAL = 1.5, -6.0, 2.5, 0.75
 # what is too little to be sure of a jump, and what stands for none.
 _TRACE, _NONE = -3.0, -20.0
 # Among dense data, a jump of more spacings for each diagonal of the way round only slows the fast sums.
@@ -78,10 +78,9 @@ def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
         )
 
     floors = _floors(lift, data)
-    highest = (
-        _HIGHEST if len(data) <= DENSE_LIMIT else math.log(_SPACINGS / len(data) ** (1 / frame.own_dimension))
-    )
-    parameters = [Parameter(0, _SPREAD, floor, highest, 1) for floor in np.clip(floors, _LOWEST, highest)]
+    ceilings = _ceilings(lift, len(data), frame.own_dimension)
+    bounds = zip(np.clip(floors, _LOWEST, ceilings), ceilings, strict=True)
+    parameters = [Parameter(0, _SPREAD, floor, ceiling, 1) for floor, ceiling in bounds]
     parameters += [Parameter(-3, 30, -30, 6, 4)] * free_ratio + [Parameter(-1.5, 2, -8, 1.5)] * free_kernel
     starts = [
         np.array([weight] * lift.dimension + [ratio] * free_ratio + [-1.5] * free_kernel, float)
@@ -98,6 +97,20 @@ def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
         if likelihood(build(without)).deviance < likelihood(build(point)).deviance + 1:
             point = without
     return replace(options, barriers=lift.weighted(np.exp(point[: lift.dimension])))
+
+
+def _ceilings(lift: Lift, count: int, dimension: int) -> Floats:
+    """The greatest logarithm of each weight.
+
+    A potential stretches the map most beside its barrier. The likelihood uses that to fit drag along a fault,
+    and overdoes it: beyond a point, the gaps there only get worse. An offset stretches nothing.
+    """
+    ceilings = np.where(lift.potential.jumps.any(axis=(0, 1)), _HIGHEST_POTENTIAL, _HIGHEST)
+    return (
+        ceilings
+        if count <= DENSE_LIMIT
+        else np.minimum(ceilings, math.log(_SPACINGS / count ** (1 / dimension)))
+    )
 
 
 def _floors(lift: Lift, data: Data) -> Floats:
