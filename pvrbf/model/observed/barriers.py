@@ -135,7 +135,7 @@ def _inspect(lift: Lift, points: Floats, rows: Ints, barriers: Shapes, within: S
             f"{inland.max() * lift.chart.size:.3g} (row {rows[dry][inland.argmax()]}). "
             "Each counts for the nearest water."
         )
-    if barriers and not within and lift.clearance(np.zeros_like(places[:1]), 1.0)[0] == 1:
+    if not within and len(points) > 2 and lift.clearance(np.zeros_like(places[:1]), 1.0)[0] == 1:
         warn(f"the barriers are nowhere near the data. {apart}")
 
 
