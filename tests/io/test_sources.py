@@ -43,7 +43,7 @@ def test_labels_are_kept_apart_and_bookkeeping_is_skipped(box):
 
 def test_blanked_points_and_cells_are_not_data(box):
     grid = box.cast_to_structured_grid()
-    assert samples(grid.hide_cells([1]), "zone")[0].fields["zone"].values.tolist() == [0, 2, 3]
+    assert samples(grid.hide_cells([1]), "zone")[0].labels["zone"].values.tolist() == [0, 2, 3]
     grid.hide_points([0, 5])
     grid.point_data["vtkValidPointMask"] = np.arange(18) != 7
     (found,) = samples(grid, "height")
@@ -64,12 +64,12 @@ def test_a_mesh_keeps_its_precision_and_is_not_modified(box):
     before = box.copy()
     pickle.dumps(samples(box))
     assert box == before
-    assert samples(pv.Sphere())[0].points.dtype == np.float32
+    assert samples(pv.Sphere(), "Normals")[0].points.dtype == np.float32
 
 
 def test_a_mesh_costs_no_import_of_pandas_or_xarray():
     code = (
-        "import sys, pyvista, pvrbf.io.sources as s; s.samples(pyvista.Sphere());"
+        "import sys, pyvista, pvrbf.io.sources as s; s.samples(pyvista.Sphere(), 'Normals');"
         "assert not {'pandas', 'xarray', 'pyproj'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -12,6 +12,7 @@ from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
+from pvrbf.summation.direct import DirectSum
 
 _PROBES = 128
 
@@ -84,15 +85,17 @@ def _overshoot(fit: Recovery, probes: Query | None) -> None:
         return
     values = fit.data.values
 
-    def excess_at(query: Query) -> Floats:
-        fitted = fit.predict(query)
+    def excess_of(fitted: Floats) -> Floats:
         return np.maximum(fitted - values.max(axis=0), values.min(axis=0) - fitted) / value_ranges(values)
 
-    if probes is not None and excess_at(probes).max() < 0.25:
+    if probes is not None and excess_of(fit.predict(probes)).max() < 0.25:
         return
     sizes = np.abs(expansion.coefficients / expansion.tolerance).max(axis=1)
     count = min(_PROBES, len(sizes))
-    excess = excess_at(between(fit.scheme, np.argpartition(-sizes, count - 1)[:count]))
+    places, drift = fit.space.locate(between(fit.scheme, np.argpartition(-sizes, count - 1)[:count]))
+    # So few places are never worth a tree, and a transfer that is kept must build none.
+    sums = DirectSum(system.kernel, system.observed.locations, places.locations)(expansion.coefficients)
+    excess = excess_of(sums + drift @ expansion.drift_coefficients)
     if excess.max() > 1:
         warn(
             f"between the points the exact fit overshoots the data's range by {excess.max():.3g} times that "

@@ -18,7 +18,7 @@ _AMOUNTS = re.compile(
     r"|fraction|thickness|temperature|temp|pressure|density|mass|value|total|sum|mean|population|intensity)s?"
 )
 _COLOURS = re.compile(r"(rgba?|colou?r|red|green|blue|alpha)s?")
-_MOST_LABELS, _PROBES = 32, 2000
+_MOST_LABELS, _PROBES, _FEWEST = 32, 2000, 12
 
 
 def _says(name: str, pattern: re.Pattern[str]) -> bool:
@@ -84,7 +84,7 @@ def wrapping_period(values: Floats, places: Floats) -> float | None:
 def natural_ends(values: Floats) -> tuple[float, float]:
     """0 and 1 or 100, as far as finite values never pass them and pile up at that end; otherwise infinite."""
     low, high = values.min(), values.max()
-    if low < 0 or low == high:
+    if low < 0 or low == high or values.size < _FEWEST:
         return -np.inf, np.inf
     at_low = np.mean(values <= low + 0.1 * (high - low)) >= 0.2 or has_zeros(values)
     at_high = high in (1, 100) and np.count_nonzero(values == high) >= max(3, 0.05 * values.size)
