@@ -1,5 +1,6 @@
 """The model that users hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -17,6 +18,9 @@ from pvrbf.model.observed.arrays import Layout, as_points, as_rows
 from pvrbf.model.observed.observations import Gradients, Observation, Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.distribution import Distribution, check_ordered
+from pvrbf.model.outcomes.forecast import Forecast, Forecaster
+from pvrbf.model.outcomes.request import as_count, as_levels, as_seed, as_switch, as_thresholds
 from pvrbf.model.parts import Parts, Where, drift_rows
 from pvrbf.runtime.arrays import Floats, diagonal
 
@@ -74,9 +78,60 @@ class Interpolant:
         """
         return PowerKernel(recovery_of(parts_of(self, "a power kernel").first, "a power kernel").scheme)
 
-    def std(self, points: Where, *, drift: Any = None) -> Floats:
-        """The standard error (m, ...): what a new observation would scatter by, in the values' units."""
-        return self.errors(points, drift=drift)[1]
+    def std(self, points: Where, *, noise: bool = True, drift: Any = None) -> Floats:
+        """The standard error (m, ...): what a new observation would scatter by, in the values' units.
+
+        With ``noise=False`` it is the error of the surface itself, and the spread of `simulate`.
+        """
+        if as_switch(noise):
+            return self.errors(points, drift=drift)[1]
+        forecast, field = self._forecast(points, drift)
+        return forecast.shaped(self._layout.restore_size(field.std(noise=False)))
+
+    def quantile(self, points: Where, q: ArrayLike, *, noise: bool = True, drift: Any = None) -> Floats:
+        """The value (m, ...) that a new observation stays at or below with probability q.
+
+        Several levels give a leading axis. With ``noise=False`` it is the surface's own quantile. It follows
+        `transform` and keeps `bounds`.
+
+        >>> import pvrbf
+        >>> model = pvrbf.fit([0, 1, 3, 4], [0, 2, 0, 1], kernel="linear", bounds=(0, None))
+        >>> model.quantile([1, 2], [0.05, 0.5]).round(3)
+        array([[2., 0.],
+               [2., 1.]])
+        """
+        return self._ranked(Distribution.quantile, points, as_levels(q, "q"), noise, drift)
+
+    def exceedance(
+        self, points: Where, threshold: ArrayLike, *, noise: bool = True, drift: Any = None
+    ) -> Floats:
+        """The probability (m, ...) that a new observation is above the threshold.
+
+        Several thresholds give a leading axis. With ``noise=False`` it is that of the surface itself.
+
+        >>> import pvrbf
+        >>> pvrbf.fit([0, 1, 3, 4], [0, 2, 0, 1], kernel="linear").exceedance([1, 2, 3], 1).round(3)
+        array([1. , 0.5, 0. ])
+        """
+        return self._ranked(
+            Distribution.exceedance, points, as_thresholds(threshold, "threshold"), noise, drift
+        )
+
+    def simulate(self, points: Where, n: int = 1, seed: Any = 0, *, drift: Any = None) -> Any:
+        """n realisations (n, m, ...): surfaces that pass through exact data, and scatter as the model says.
+
+        Their mean is the model's value, and their spread is ``std(noise=False)``. Each is a function: a seed
+        gives the same value at a point, whatever else is asked for. Only kernels without a known spectrum,
+        such as your own, are drawn at all the points together. ``seed=None`` takes a fresh seed.
+
+        >>> import pvrbf
+        >>> fields = pvrbf.fit([0, 1, 3], [0, 2, 0], kernel="linear").simulate([1, 2], 3, seed=1)
+        >>> fields.shape, fields[:, 0].round(6)
+        ((3, 2), array([2., 2., 2.]))
+        """
+        forecast, field = self._forecast(points, drift, as_count(n, "n"), as_seed(seed))
+        tables = np.moveaxis(field.realised(forecast.errors), -1, 0)
+        return np.array([forecast.shaped(self._layout.restore(table)) for table in tables])
 
     def errors(self, points: Where, *, drift: Any = None) -> tuple[Floats, Floats]:
         """`power` and `std` together, at the cost of one."""
@@ -181,6 +236,22 @@ class Interpolant:
             return as_points(where.points) if isinstance(where, Values) else self._parts.as_points(where)[0]
         parts_of(self, f"a prediction of {type(where).__name__}, or its error,")
         return None
+
+    def _forecast(
+        self, where: Where, drift: Any, count: int = 0, seed: int = 0
+    ) -> tuple[Forecast, Distribution]:
+        places = self._places(where)
+        forecast = Forecaster.of(self._parts, count, seed)(where, drift)
+        return forecast, forecast.of(self._parts.meaning, places)
+
+    def _ranked(
+        self, method: Callable[..., Floats], where: Where, given: Floats, noise: bool, drift: Any
+    ) -> Floats:
+        """A method of the distribution, for one number or for each of several."""
+        check_ordered(self._parts.meaning, self._layout)
+        forecast, field = self._forecast(where, drift)
+        each = [forecast.shaped(self._layout.restore(method(field, x, as_switch(noise)))) for x in given.flat]
+        return np.stack(each) if given.ndim else each[0]
 
     def _chained(self, points: Floats) -> Floats:
         """The gradient by the chain rule, as a central difference along the fitted columns' own gradient."""

@@ -171,11 +171,12 @@ class Parts:
 
     def evaluate(
         self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0,
-        silent: bool = False,
+        silent: bool = False, whole: bool = False,
     ) -> tuple[Floats, Callable[[Any], Any]]:  # fmt: skip
         """A table (m, width + extra), and what shapes its rows. Extra columns are the first part's.
 
-        If `compute` is `silent`, it never warns, and so the parts may run on other threads.
+        If `compute` is `silent`, it never warns, and so the parts may run on other threads. With
+        `whole`, it gets all targets at once.
         """
         if isinstance(where, Observation):
             frame = self.frame
@@ -192,7 +193,9 @@ class Parts:
         )
         table = np.full((len(asked), width + extra), np.nan)
         size = max(_CHUNK, self.count) * min(1, 16 / width)
-        chunks = spans(len(asked), min(size, most_targets(len(self.each), self.count)))
+        chunks = spans(
+            len(asked), len(asked) if whole else min(size, most_targets(len(self.each), self.count))
+        )
         label = "Evaluating" if len(chunks) * len(self.each) > 2 else None
 
         def fill(query: Query, out: Floats, rows: Any, advance: Callable[[float], None], part: Part) -> None:

@@ -14,6 +14,7 @@ from pvrbf.model.observed.barriers import lifted_for, off_faults
 from pvrbf.model.observed.observations import Values
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.forecast import Forecaster
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.progress import progress
@@ -35,6 +36,7 @@ class Validation:
     #: (n,): the fold in which each point was held out, or -1.
     fold: Ints
     _meaning: Meaning = field(default_factory=Meaning)
+    _crps: Any = np.nan
 
     @property
     def residuals(self) -> Any:
@@ -71,6 +73,14 @@ class Validation:
         """The share of the values within 1.96 standard errors of their prediction: ideally 0.95."""
         return self._mean(np.abs(self.residuals) <= 1.96 * self.std)
 
+    @property
+    def crps(self) -> Any:
+        """The mean continuous ranked probability score of the predictive distributions, in the values' units.
+
+        Lower is better, and only honest error bars get it lowest. It is NaN for angles and complex values.
+        """
+        return self._mean(self._crps)
+
     def _mean(self, terms: Any) -> Any:
         scored = np.isfinite(self.predicted)
         counts = scored.sum(axis=0)
@@ -79,7 +89,7 @@ class Validation:
     def __repr__(self) -> str:
         scores = (
             f"{name} {np.array2string(np.asarray(getattr(self, name)), precision=4, threshold=6)}"
-            for name in ("rmse", "mae", "bias", "r2", "coverage")
+            for name in ("rmse", "mae", "bias", "r2", "coverage", "crps")
         )
         count, folds = np.sum(self.fold >= 0), self.fold.max() + 1
         return f"Validation of {count:,} points in {folds} folds: {', '.join(scores)}"
@@ -119,7 +129,7 @@ def cross_validate(
     Returns
     -------
     Validation
-        With the scores `rmse`, `mae`, `bias`, `r2` and `coverage`, and the arrays `predicted`,
+        With the scores `rmse`, `mae`, `bias`, `r2`, `coverage` and `crps`, and the arrays `predicted`,
         `residuals`, `std` and `fold`.
 
     Examples
@@ -140,7 +150,7 @@ def cross_validate(
     fold = np.full(len(data), -1)
     fold[used] = _dealt(_units(data.observed.locations, used, blocks, groups), folds, seed)
     meaning, suspects = Field(data, layout, options).meaning(), list[Ints]()
-    predicted, std = np.full((2, *data.values.shape), np.nan)
+    predicted, std, crps = np.full((3, *data.values.shape), np.nan)
     with (
         running(options.workers, options.progress_bar),
         progress("Validating", fold.max() + 1) as advance,
@@ -155,16 +165,16 @@ def cross_validate(
                 data.observed.locations[held],
                 data[held].tabulated,
             )
-            mean, spread = parts.values(places, drift)[0], parts.errors(places, drift)[0][:, :-1]
-            predicted[held] = parts.meaning.values(mean, spread, places)
-            std[held] = parts.meaning.spread(mean, spread, places)
+            expected = Forecaster.of(parts)(places, drift).of(parts.meaning, places)
+            predicted[held], std[held] = expected.values(), expected.std()
+            crps[held] = expected.crps(np.where(np.isfinite(data.values[held]), data.values[held], np.nan))
             advance(1)
     predicted[~np.isfinite(data.values)] = std[~np.isfinite(data.values)] = np.nan
     meaning.inspect(predicted, data.observed.locations)
     if suspects:
         warn_of_outliers(np.unique(np.concatenate(suspects)), "")
     scores = layout.restore(data.values), layout.restore(predicted), layout.restore_size(std)
-    return Validation(*scores, fold, meaning)
+    return Validation(*scores, fold, meaning, np.nan if layout.is_complex else layout.restore(crps))
 
 
 def _units(points: Floats, used: Ints, blocks: ArrayLike | None, groups: ArrayLike | None) -> Ints:

@@ -7,6 +7,7 @@ keeps it tight between survey lines and in gaps.
 
 import math
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
@@ -29,6 +30,12 @@ class LocalVariances:
         count = (20 if system.observed.locations.shape[1] < 3 else 30) + len(system.anchors)
         scales = range(1, 1 + max(1, int(math.log(1 + len(system) / count, 4))))
         self.reach = Reach(count, 5 * count, count // 2, tuple(4**scale for scale in scales))
+
+    def apart(self) -> "LocalVariances":
+        """With a small patch for each target: looser bounds, but they owe nothing to the other targets."""
+        own = copy(self)
+        own.reach = Reach(2 * self.reach.nearest // 3, 0, 4, self.reach.ratios)
+        return own
 
     def _patches(self, members: Ints, places: Floats, order: Ints) -> Patches:
         limits = np.full(len(members), len(self.system))

@@ -113,13 +113,17 @@ class Scheme:
         return DenseFactor(self.system)
 
     @cached_property
-    def _local(self) -> Variances:
+    def _local(self) -> Any:
         from pvrbf.solvers.neighbours import LocalVariances
 
         return LocalVariances(self.system)
 
     def variances(self, error_form: str) -> Variances:
         return self.dense if error_form == "exact" else self._local
+
+    def local_apart(self) -> Variances:
+        """Local variances in which no target depends on the others."""
+        return self._local.apart()
 
     def block_matrix(self, rows: Ints) -> Floats:
         """K + λ among some equations."""

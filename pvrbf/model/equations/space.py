@@ -1,6 +1,7 @@
 """The space that a model lives in: working coordinates, kernel and drift."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pvrbf.model.equations.lifted import definite_on
 from pvrbf.model.observed.barriers import with_lift
 from pvrbf.model.observed.table import Data
 from pvrbf.model.options import Options
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Bools, Floats
 
 _SMOOTH_ENOUGH = {1: "'cubic', 'matern32' or 'wendland'", 2: "'quintic', 'matern52' or 'gaussian'"}
 
@@ -27,9 +28,20 @@ class Query:
 
     asked: Functionals
     tabulated: Floats | None = None
+    #: Whether the standard error of a value includes the scatter of a new observation.
+    noise: bool = True
 
     def __len__(self) -> int:
         return len(self.asked)
+
+    @property
+    def is_noisy(self) -> Bools:
+        return self.asked.is_value & self.noise
+
+    @cached_property
+    def without_noise(self) -> "Query":
+        """Kept, since the slices of a stack share their tables by the query."""
+        return replace(self, noise=False)
 
 
 @dataclass(frozen=True, eq=False)

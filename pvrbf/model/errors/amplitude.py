@@ -87,7 +87,7 @@ class Amplitude:
 
         `listed` spares the search for neighbours: the query's shortlists, and each equation's point in them.
         """
-        asked, levels = query.asked, [band.level for band in self.bands]
+        asked, noisy, levels = query.asked, query.is_noisy, [band.level for band in self.bands]
         with np.errstate(divide="ignore"):
             position = np.interp(np.log(power**2 + self.smoothing), levels, np.arange(len(levels)))
         position[asked.orders > 0] = 0  # a derivative's power is in other units; it depends on fine detail
@@ -105,7 +105,7 @@ class Amplitude:
                 else:
                     search = partial(_search, band.nodes, places[near])
                 square[near] += shares[near, None] * _local_means(band.squares, 4, search, len(near))
-            noise = np.maximum(square * self.smoothing, self.noise_square) * asked.is_value[span, None]
+            noise = np.maximum(square * self.smoothing, self.noise_square) * noisy[span, None]
             out[span] = np.sqrt(square * power[span, None] ** 2 + noise + self.misfit**2)
 
         parallel(fill, spans(len(query), 50_000))

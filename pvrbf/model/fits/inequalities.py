@@ -45,17 +45,12 @@ class Constrained(Recovery):
     slack: Data
 
     @cached_property
-    def _informed(self) -> Scheme:
+    def informed(self) -> Scheme:
         return Scheme.within(self.space, self.data.joined(self.slack))
 
     @property
     def places(self) -> Floats:
         return np.vstack([self.data.observed.locations, self.slack.observed.locations])
-
-    def power(self, query: Query) -> Floats:
-        self.space.check_smoothness(int(query.asked.orders.max(initial=0)))
-        variances = self._informed.variances(self.report.error_form)
-        return np.sqrt(np.abs(variances.variance(*self.space.locate(query))))
 
     def loo_residuals(self) -> NoReturn:
         raise ValueError(

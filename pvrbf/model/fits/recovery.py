@@ -69,12 +69,17 @@ class Recovery(Fit):
     def space(self) -> Space:
         return self.scheme.space
 
+    @property
+    def informed(self) -> Scheme:
+        """The equations that narrow its errors."""
+        return self.scheme
+
     def predict(self, query: Query) -> Floats:
         return self.expansion(query)
 
     def power(self, query: Query) -> Floats:
         self.space.check_smoothness(int(query.asked.orders.max(initial=0)))
-        variances = self.scheme.variances(self.report.error_form)
+        variances = self.informed.variances(self.report.error_form)
         return np.sqrt(np.abs(variances.variance(*self.space.locate(query))))
 
     @cached_property

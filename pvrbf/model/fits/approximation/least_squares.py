@@ -129,7 +129,7 @@ class LeastSquares(Fit):
             amplitude = self.norms**2 / max(normal.size - q, 1)
             if missed and freedom > 0:
                 amplitude = np.minimum(amplitude, scatter / missed)
-        noise = np.maximum(scatter - amplitude * missed, 0) * query.asked.is_value[:, None]
+        noise = np.maximum(scatter - amplitude * missed, 0) * query.is_noisy[:, None]
         square, leverage = normal.spreads(*self.space.locate(query))[:, :, None]
         return np.sqrt(amplitude * square + variance * leverage + noise)
 
