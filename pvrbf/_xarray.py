@@ -36,22 +36,23 @@ class RBFAccessor:
     def regrid(self, like: Any = None, **options: Any) -> Any:
         """The values on the nodes of `like`, or on those that `spacing`, `shape` and `region` give.
 
-        A DataArray gives a DataArray, or with `error=True` a Dataset.
+        A DataArray gives a DataArray, or a Dataset if errors, quantiles or the like are asked for.
         """
         return self._as_given(self.grid(like=like, **options), options)
 
     def fill_gaps(self, **options: Any) -> Any:
         """A copy in which interpolated values replace the NaNs. All other values stay as they are.
 
-        `max_distance` and `mask` limit what is filled. A DataArray gives a DataArray, or with `error=True`
-        a Dataset.
+        `max_distance` and `mask` limit what is filled. A DataArray gives a DataArray, or a Dataset as
+        in `regrid`.
         """
         from pvrbf.gridding.filling import fill_gaps
 
         return self._as_given(fill_gaps(self._source, **options), options)
 
     def _as_given(self, result: Any, options: dict[str, Any]) -> Any:
-        if hasattr(self._source, "data_vars") or options.get("error"):
+        more = any(options.get(name) is not None for name in ("quantiles", "exceed", "realizations"))
+        if hasattr(self._source, "data_vars") or options.get("error") or more:
             return result
         return next(iter(result.values())).rename(self._source.name)
 

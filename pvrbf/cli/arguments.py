@@ -144,6 +144,10 @@ _FORMS: dict[str, dict[str, Any]] = {
     "closed": {"action": argparse.BooleanOptionalAction, "help": "fill all holes, or keep to the scan"},
     "tolerance": {"type": float, "metavar": "D", "help": "thin the scan, staying this close to it"},
     "error": {**_SWITCH, "help": "also write standard errors and the power function"},
+    "quantiles": {"type": _list_of(float), "metavar": "Q,...", "help": "also write these, as in 0.05,0.95"},
+    "exceed": {"type": _list_of(float), "metavar": "T,...", "help": "also write the chance of passing each"},
+    "realizations": {"type": int, "metavar": "N", "help": "also write so many conditional simulations"},
+    "seed": {"type": int, "default": 0, "metavar": "N", "help": "of the simulations"},
     "plot": {"metavar": "FILE.png", "help": "draw the result and its error"},
     "traceback": {**_SWITCH, "help": "show where an error arose"},
 }
@@ -157,7 +161,7 @@ _COMMANDS = {
             "output": ".nc, .tif, .zarr, .csv, .vti, .vtk, ...; .gpkg or .geojson for contour lines",
         },
         "scalars over no_over spacing shape region like crs error plot max_distance mask vectors categorical "
-        "transfinite chunks tiles interval",
+        "transfinite chunks tiles interval quantiles exceed realizations seed",
     ),
     "surface": (
         "reconstruct a surface from a scan",
@@ -168,7 +172,7 @@ _COMMANDS = {
         "carry data onto a mesh, or onto other points",
         {"source": "holds the values", "target": "receives them", "output": ".vtu, .vtp, .vtk, .csv, ..."},
         "scalars over no_over error plot max_distance categorical transfinite conserve "
-        "local by follow_cells target_coords",
+        "local by follow_cells target_coords quantiles exceed realizations seed",
     ),
     "info": ("show what is read from a file, and how", {"input": "any file that pvrbf reads"}, ""),
 }

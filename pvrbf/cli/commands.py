@@ -15,6 +15,7 @@ from pvrbf.io.sources import as_dataset
 from pvrbf.io.writers import CONTOURS, check_form, check_output, write, writer_for
 from pvrbf.io.writers.grids import grid_axes
 from pvrbf.model.options import BY_NAME, Options
+from pvrbf.model.outcomes.request import Outcomes
 
 
 def info(arguments: Namespace) -> list[str]:
@@ -48,11 +49,13 @@ def grid(arguments: Namespace) -> list[str]:
         arguments.chunks,
         arguments.tiles,
         arguments.over,
+        _outcomes(arguments),
         **options,
     )
     kept = result if arguments.error else result.drop_vars(_error_arrays(models), errors="ignore")
-    for name in kept.data_vars if not arguments.error else ():
-        kept[name].attrs.pop("ancillary_variables", None)
+    for array in kept.data_vars.values():
+        if links := [name for name in array.attrs.pop("ancillary_variables", "").split() if name in kept]:
+            array.attrs["ancillary_variables"] = " ".join(links)
     write(kept, arguments.output, inputs, **form)
     if arguments.plot:
         from pvrbf.cli.plots import draw_grid
@@ -60,6 +63,10 @@ def grid(arguments: Namespace) -> list[str]:
         draw_grid(result, [name for name, model in models.items() if model is not None], arguments.plot)
     nodes = {str(dim): kept.sizes[dim] for axis in grid_axes(kept)[::-1] for dim in kept[axis].dims}
     return [*summaries.of_models(models), *_written(arguments, summaries.of_nodes(kept, nodes))]
+
+
+def _outcomes(arguments: Namespace) -> Outcomes:
+    return Outcomes.parse(arguments.quantiles, arguments.exceed, arguments.realizations, arguments.seed)
 
 
 def _contouring(arguments: Namespace) -> dict[str, float]:
@@ -102,6 +109,7 @@ def interpolate(arguments: Namespace) -> list[str]:
         arguments.follow_cells,
         local=arguments.local,
         by=arguments.by,
+        outcomes=_outcomes(arguments),
     )
     result, fits = interpolate_and_fits(
         target, loaded, arguments.scalars, request, arguments.categorical, None, over=arguments.over

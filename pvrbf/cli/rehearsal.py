@@ -27,7 +27,12 @@ def _rehearse() -> None:
     points = rng.random((9000, 2))
     values = np.sin(3 * points).sum(axis=1)
     model = pvrbf.fit(points, values)
-    model.errors(points[:100]), model.loo_residuals(), model.gradient(points[:200])
+    (
+        model.errors(points[:100]),
+        model.loo_residuals(),
+        model.gradient(points[:200]),
+        model.simulate(points[:9]),
+    )
     few = points[:1200]
     pvrbf.fit(few, rng.random((len(few), 32)), solver="iterative")
     pvrbf.fit(points[:4200], values[:4200], kernel="wendland")

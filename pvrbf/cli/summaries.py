@@ -11,6 +11,7 @@ from pvrbf.io.meshes import blocks_of
 from pvrbf.io.readers.records import Loaded
 from pvrbf.io.records import Field
 from pvrbf.io.sources import located
+from pvrbf.model.outcomes.request import DIMENSIONS
 
 
 def of_file(path: str, loaded: Loaded) -> list[str]:
@@ -126,7 +127,8 @@ def of_surface(mesh: Any, options: Mapping[str, Any]) -> list[str]:
 
 def of_nodes(grid: Any, nodes: Mapping[str, int]) -> str:
     sizes = " × ".join(f"{size:,}" for size in nodes.values())
-    steps = [f"{size:,} steps of {dim}" for dim, size in grid.sizes.items() if dim not in nodes]
+    own = {*nodes, *(dim for end, dim in DIMENSIONS.items() if any(name.endswith(end) for name in grid))}
+    steps = [f"{size:,} steps of {dim}" for dim, size in grid.sizes.items() if dim not in own]
     stacked = f", stacked over {' and '.join(steps)}" if steps else ""
     return f"{', '.join(map(str, grid.data_vars))} on {sizes} nodes ({', '.join(nodes)}){stacked}"
 

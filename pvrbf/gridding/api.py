@@ -13,6 +13,7 @@ from pvrbf.gridding.batches import Batch
 from pvrbf.gridding.dataset import stack_sizes, to_dataset
 from pvrbf.gridding.labels import Labels
 from pvrbf.gridding.nodes import Grid
+from pvrbf.gridding.outcomes import check_names, labelled, split_chunks
 from pvrbf.gridding.pairs import as_pairs
 from pvrbf.gridding.selection import batched, for_arrays, named_columns, selected, unread
 from pvrbf.gridding.sets import Sets
@@ -24,6 +25,7 @@ from pvrbf.io.records import Samples
 from pvrbf.io.stacks import gaps_expected
 from pvrbf.model.fields.named import Group
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.request import NO_OUTCOMES, Outcomes
 from pvrbf.runtime.threads import running
 
 
@@ -40,6 +42,10 @@ def grid(
     crs: Any = None,
     source_crs: Any = None,
     error: bool = False,
+    quantiles: Any = None,
+    exceed: Any = None,
+    realizations: int | None = None,
+    seed: Any = 0,
     max_distance: float | None = None,
     mask: Any = None,
     vectors: Any = None,
@@ -84,6 +90,14 @@ def grid(
     error
         Add `<name>_std`, the standard error, and the power function `rbf_power`. Where the fields' models
         differ, each also gets `<name>_power`.
+    quantiles
+        Levels between 0 and 1. Add `<name>_quantile`, along the dimension `quantile`.
+    exceed
+        Thresholds. Add `<name>_exceedance`, the chance that a new observation is above each, along the
+        dimension `threshold`.
+    realizations, seed
+        Add `<name>_realization`: so many surfaces that the data allow, along the dimension `realization`.
+        See `Interpolant.simulate`.
     max_distance
         Nodes further than this from a field's data get NaN; in the grid's units, or degrees of arc.
     mask
@@ -134,6 +148,7 @@ def grid(
         chunks,
         tiles,
         over,
+        Outcomes.parse(quantiles, exceed, realizations, seed),
         **model_options,
     )[0]
 
@@ -149,13 +164,15 @@ def grid_and_models(
     chunks: Any = None,
     tiles: bool | int | None = None,
     over: Any = None,
+    outcomes: Outcomes = NO_OUTCOMES,
     **model_options: Any,
 ) -> tuple[xr.Dataset, dict[str, Group | None]]:
     """The grid, and for each field the model whose columns hold it; None if it has no values."""
     options = Options.parse({"kernel": "auto", **model_options}, list(grid.__kwdefaults__ or ()))
     if options.is_auto("kernel") and "transform" not in model_options:
         options = replace(options, transform="auto")
-    pairs = as_pairs(vectors)
+    pairs, outcomes = as_pairs(vectors), replace(outcomes, in_pieces=chunks is not None)
+    chunks, outcome_chunks = split_chunks(outcomes, chunks)
     with running(options.workers, options.progress_bar), ExitStack() as scope:
         if tiled := tiled_source(source, tiles):
             from pvrbf.gridding.tiles.api import grid_by_tiles
@@ -164,6 +181,7 @@ def grid_and_models(
                 raise ValueError(
                     "tiles blend numbers at points, so they take no categorical= or transfinite=."
                 )
+            outcomes.refuse("tiles, whose separate fits have no joint distribution. Give tiles=False.")
             return grid_by_tiles(*tiled, scalars, request, options, error, pairs, chunks, over, categorical)
         source = source if chunks is None else unread(source, request.coords, chunks)
         groups = selected(source, scalars, request.coords, categorical, pairs, options, error, over)
@@ -175,7 +193,8 @@ def grid_and_models(
             # An xarray source's z is one more dimension to carry through, if the grid has none.
             groups = selected(source, scalars, groups[0].axes[:2], categorical, pairs, options, error, over)
         options = for_arrays(options, groups, pairs)
-        _check_size(setting.grid, groups, error, chunks)
+        check_names(outcomes, groups)
+        _check_size(setting.grid, groups, 1 + 2 * error + len(outcomes), chunks)
         nodes, placement = setting.grid, setting.placement
         options = with_barriers_in(placement.model, placement.applied_to(options), placement.grid)
         work = []
@@ -184,21 +203,28 @@ def grid_and_models(
             sets = Sets.of(found, transfinite) if transfinite else None
             for members in batched(found, pairs, options):
                 batch = Batch(found.points, members, placement, setting.mask, own, error, nodes.size, sets)
-                work.append(jobs.Job.of(batch, found.fields, lazily=chunks is not None))
+                work.append(
+                    jobs.Job.of(replace(batch, outcomes=outcomes), found.fields, lazily=chunks is not None)
+                )
         masked = request.mask is not None or request.max_distance is not None
         layers, arrays = jobs.run(work, nodes, named_columns(options), chunks, masked)
         for found in groups:
             for name, field in found.labels.items():
                 labels = Labels.of(name, field, found.points, setting, options)
                 layers[name] = labels.layer
-                arrays |= jobs.evaluated(nodes, {name: labels.layer}, labels, chunks, options.workers)
+                arrays |= jobs.evaluated(
+                    nodes, {name: labels.layer}, labels, chunks, options.workers, outcomes
+                )
     # The values come first: GMT and GDAL read the first variable unless told otherwise.
     order = [name for found in groups for name in (*found.fields, *found.labels)]
     layers = {
         name: layers[name] for name in (*order, *sorted(layers, key=lambda name: name.endswith("_power")))
     }
     models = {name: model for job in work for name, model in job.models.items()}
-    return _noted(to_dataset(nodes, layers, arrays, setting.template), groups[0].stacked), models
+    result = labelled(
+        to_dataset(nodes, layers, arrays, setting.template), outcomes, list(models), outcome_chunks
+    )
+    return _noted(result, groups[0].stacked), models
 
 
 def _noted(result: xr.Dataset, stacked: str) -> xr.Dataset:
@@ -210,9 +236,9 @@ def _noted(result: xr.Dataset, stacked: str) -> xr.Dataset:
     return result
 
 
-def _check_size(nodes: Grid, groups: list[Samples], error: bool, chunks: Any) -> None:
+def _check_size(nodes: Grid, groups: list[Samples], depth: int, chunks: Any) -> None:
     stacks = [stack_sizes(*item) for found in groups for item in {**found.fields, **found.labels}.items()]
     if chunks is None:
-        assembly.check_fits(nodes, (1 + 2 * error) * sum(math.prod(each.values()) for each in stacks))
+        assembly.check_fits(nodes, depth * sum(math.prod(each.values()) for each in stacks))
     else:
         assembly.check_chunks(chunks, nodes, stacks)

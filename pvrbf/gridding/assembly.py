@@ -75,9 +75,12 @@ def check_chunks(chunks: Any, grid: Grid, stacks: Iterable[Mapping[str, int]] = 
 
 
 def cuts(
-    chunks: Any, grid: Grid, stack: Mapping[str, int] | None = None, points: int = 1
+    chunks: Any, grid: Grid, stack: Mapping[str, int] | None = None, points: int = 1, depth: int = 1
 ) -> dict[str, list[slice]]:
-    """How `chunks` cuts the grid's dimensions, and before them those of a stack with so many points."""
+    """How `chunks` cuts the grid's dimensions, and before them those of a stack with so many points.
+
+    A value comes with others, such as its realisations: `depth` in all.
+    """
     stack = stack or {}
     if isinstance(chunks, list | tuple):
         if len(chunks) < len(grid.sizes):
@@ -85,8 +88,10 @@ def cuts(
         chunks = dict(zip(reversed([*stack, *grid.sizes]), reversed(chunks), strict=False))
     elif not isinstance(chunks, Mapping):
         chunks = dict.fromkeys(grid.sizes, "auto" if chunks is True else chunks)
-    lengths = _lengths(chunks, grid.sizes, _BLOCK_NODES)
-    lengths = _lengths(chunks, stack, _BLOCK_VALUES / max(points, math.prod(lengths.values()))) | lengths
+    lengths = _lengths(chunks, grid.sizes, min(_BLOCK_NODES, 2 * _BLOCK_VALUES / depth))
+    lengths = (
+        _lengths(chunks, stack, _BLOCK_VALUES / depth / max(points, math.prod(lengths.values()))) | lengths
+    )
     sizes = {**stack, **grid.sizes}
     if (count := math.prod(-(-sizes[dim] // length) for dim, length in lengths.items())) > _MOST_BLOCKS:
         raise ValueError(

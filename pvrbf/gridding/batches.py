@@ -1,8 +1,9 @@
 """Fields that are fitted together, and the surface that the fit gives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from pvrbf.io.reference import GLOBE
 from pvrbf.model.equations.space import Space
 from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.named import Fields
+from pvrbf.model.fields.outlook import Outlook
 from pvrbf.model.fields.reach import Reach
 from pvrbf.model.meaning.recognition import Array
 from pvrbf.model.observed.barriers import with_lift
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.request import NO_OUTCOMES, Outcomes
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.threads import running
@@ -51,6 +54,7 @@ class Batch:
     sliced: frozenset[str] = frozenset()
     #: What the source says of each array.
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    outcomes: Outcomes = NO_OUTCOMES
 
     def tables(self, values: Arrays) -> dict[str, Array]:
         """Each member's values (n, ...). A pair's components lie along a last axis, and share their gaps."""
@@ -81,9 +85,10 @@ class Batch:
             fields = Fields.fit(places, tables, self.options)
         else:
             fields = self.sets.fit(places, tables, placement, self.options)
-        fields = fields.planned_for(self.nodes) if self.error else fields
+        fields = fields.planned_for(self.nodes) if self.error or self.outcomes else fields
         light = replace(self, points=self.points[:0], sets=None)
-        return Fitted(light, fields, self._covers(values, fields))
+        outlook = Outlook.of(fields, self.outcomes) if self.outcomes else None
+        return Fitted(light, fields, self._covers(values, fields), outlook)
 
     def fit_slab(self, values: Arrays, known: tuple[str, ...]) -> Any:
         """A surface for any part of a stack, also for one without values. `known` warnings are withheld."""
@@ -121,8 +126,10 @@ class Batch:
             return replace(self, options=lifted).piloted(values)
         alike = (present == present[:, [_evidence(sample).argmax()]]).all(axis=0)
         key, sample = next(iter(self.members)), {name: stack[:, alike] for name, stack in sample.items()}
+        # One realisation shows whether they can be had.
+        outcomes = replace(self.outcomes, realizations=min(1, self.outcomes.realizations))
         with expecting(""):  # the fits that count give them all
-            fields = self.fit(sample).fields
+            fields = replace(self, outcomes=outcomes).fit(sample).fields
         if not self.options.depends_on_values:
             return self, fields
         own, model = self.options.of_array(key), fields.groups[0].parts
@@ -205,6 +212,7 @@ class Fitted:
     batch: Batch
     fields: Fields
     covers: Sequence[Cover]
+    outlook: Outlook | None
 
     def __call__(self, grid: Grid) -> Arrays:
         batch, points = self.batch, grid.points()
@@ -223,6 +231,9 @@ class Fitted:
                 if len(covered) > 1:
                     values = self._blanked(key, values, covered)
                 arrays[name] = values if wanted.all() else _spread(values, wanted)
+        for name, ending, values in self._outcomes(points[rows], drift):
+            np.copyto(values, np.nan, where=np.isnan(arrays[name][rows])[:, None])
+            arrays[f"{name}_{ending}"] = values if wanted.all() else _spread(values, wanted)
         if batch.error:
             power = arrays[f"{next(iter(batch.members.values()))[0]}_power"]
             arrays[POWER] = power.reshape(len(power), -1)[:, 0]
@@ -243,6 +254,15 @@ class Fitted:
                 members[key] |= {f"{name}_std": std[..., i] for i, name in enumerate(names)}
                 members[key] |= {f"{name}_power": power for name in names}
         return members
+
+    def _outcomes(self, points: Floats, drift: list[Floats]) -> Iterator[tuple[str, str, NDArray[Any]]]:
+        """For each array and each ending of its name, the outcomes (m, k, ...) at the points."""
+        placement = self.batch.placement
+        found = self.outlook(placement.grid.to(placement.model, points), drift) if self.outlook else {}
+        for key, outcomes in found.items():
+            names = self.batch.members[key]
+            for (i, name), (ending, values) in product(enumerate(names), outcomes.items()):
+                yield name, ending, values[..., i] if names[1:] else values
 
     def _powers(self, key: str, estimate: Estimate, targets: Floats, drift: list[Floats]) -> Any:
         """The power function of each slice."""

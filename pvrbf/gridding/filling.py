@@ -24,7 +24,8 @@ def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
     # Packed as the source is, a filled value could overflow; and what the file counts as missing is a gap.
     on_grid = [str(name) for name, array in own.items() if dims <= set(array.dims) and name not in axes]
     valid = own.assign({name: valid_part(name, own[name].variable) for name in on_grid})
-    if not options.get("error") and options.get("mask") is None and options.get("chunks") is None:
+    unasked = ("mask", "chunks", "quantiles", "exceed", "realizations")
+    if not options.get("error") and all(options.get(name) is None for name in unasked):
         options["mask"] = _gaps(valid, dims)
     with expecting("points have NaN, infinite or masked values"):
         found = grid(valid, like=_nodes(valid, axes, wanted), **{"coords": axes, **options})
@@ -38,6 +39,7 @@ def fill_gaps(source: xr.Dataset | xr.DataArray, **options: Any) -> xr.Dataset:
             result[name].attrs |= {key: text for key, text in array.attrs.items() if key.startswith("rbf_")}
         elif name not in own or (options.get("error") and str(name).endswith(("_std", "_power"))):
             result[name] = array.variable
+            result.coords.update({dim: found[dim].variable for dim in array.dims if dim not in own.dims})
             result[name].attrs.pop("grid_mapping", None)
             if mapping := linked(own[next(iter(found))], "grid_mapping"):
                 result[name].attrs["grid_mapping"] = mapping

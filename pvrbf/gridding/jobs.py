@@ -12,8 +12,10 @@ from pvrbf.gridding.assembly import Layer, Surface
 from pvrbf.gridding.batches import Batch, gaps_differ
 from pvrbf.gridding.dataset import POWER, power_layer, report_attrs, stack_sizes, value_layers
 from pvrbf.gridding.nodes import Grid, Window
+from pvrbf.gridding.outcomes import outcome_layers
 from pvrbf.io.records import CENSORED, Field
 from pvrbf.model.fields.named import Fields, Group
+from pvrbf.model.outcomes.request import Outcomes
 from pvrbf.runtime.errors import expected
 
 
@@ -70,6 +72,7 @@ class Job:
             for name in names:
                 attrs = {} if model is None else report_attrs(model.report(key), named)
                 layers |= value_layers(name, self.source[name], attrs, error)
+                layers |= outcome_layers(self.batch.outcomes, name, layers[name])
                 if error and own_powers:
                     sizes = stack_sizes(name, self.source[name]) if key in self.batch.sliced else {}
                     layers[f"{name}_power"] = power_layer(name, sizes)
@@ -77,13 +80,15 @@ class Job:
 
     def arrays(self, grid: Grid, layers: Mapping[str, Layer], chunks: Any) -> dict[str, Any]:
         if self.surface is not None:
-            return evaluated(grid, layers, self.surface, chunks, self.batch.options.workers)
+            return evaluated(
+                grid, layers, self.surface, chunks, self.batch.options.workers, self.batch.outcomes
+            )
         import dask
         import dask.array as da
 
         name, field = next(iter(self.source.items()))
         stack = stack_sizes(name, field)
-        slices = assembly.cuts(chunks, grid, stack, len(self.batch.points))
+        slices = assembly.cuts(chunks, grid, stack, len(self.batch.points), 1 + len(self.batch.outcomes))
         lengths = (-1, *(tuple(cut.stop - cut.start for cut in slices[dim]) for dim in stack))
         slabs = {
             name: (
@@ -110,7 +115,12 @@ class Job:
 
 
 def evaluated(
-    grid: Grid, layers: Mapping[str, Layer], surface: Surface, chunks: Any, workers: int | None
+    grid: Grid,
+    layers: Mapping[str, Layer],
+    surface: Surface,
+    chunks: Any,
+    workers: int | None,
+    outcomes: Outcomes,
 ) -> dict[str, Any]:
     """The arrays of one surface: Dask arrays if there are chunks."""
     if chunks is None:
@@ -118,7 +128,9 @@ def evaluated(
     # One node now, so that a mistake shows at once and the workers get what a first call works out.
     surface(grid[(slice(1),) * len(grid.shape)])
     model = assembly.shared(surface)
-    return assembly.lazy(grid, layers, assembly.cuts(chunks, grid), lambda *_: model, workers)
+    return assembly.lazy(
+        grid, layers, assembly.cuts(chunks, grid, depth=1 + len(outcomes)), lambda *_: model, workers
+    )
 
 
 def run(

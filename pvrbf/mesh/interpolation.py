@@ -1,5 +1,6 @@
 """The filter."""
 
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
@@ -12,6 +13,7 @@ from pvrbf.mesh.routes.route import Request
 from pvrbf.mesh.sites import mesh_of
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.request import Outcomes
 from pvrbf.runtime.threads import running
 
 
@@ -21,6 +23,10 @@ def interpolate(
     scalars: Names = None,
     *,
     error: bool = False,
+    quantiles: Any = None,
+    exceed: Any = None,
+    realizations: int | None = None,
+    seed: Any = 0,
     max_distance: float | None = None,
     transfinite: bool | float = False,
     conserve: bool = False,
@@ -51,6 +57,9 @@ def interpolate(
     error
         Add the power function ``rbf_power`` and each field's standard error ``<name>_std``. Where the
         fields' models differ, each also gets its own ``<name>_power``.
+    quantiles, exceed, realizations, seed
+        Add ``<name>_quantile``, ``<name>_exceedance`` and ``<name>_realization``, as in `pvrbf.grid`, with a
+        component for each level, threshold and realisation. The result's field data list those.
     max_distance
         Leave out targets that are farther than this from the data; in degrees of arc on the sphere.
     transfinite
@@ -95,6 +104,7 @@ def interpolate(
     """
     options = Options.parse(model_options, list(signature(interpolate).parameters))
     request = Request(options, error, max_distance, conserve, transfinite, follow_cells, local=local, by=by)
+    request = replace(request, outcomes=Outcomes.parse(quantiles, exceed, realizations, seed))
     return interpolate_and_fits(
         target, source, scalars, request, categorical, coords, pass_point_data, pass_cell_data, over
     )[0]

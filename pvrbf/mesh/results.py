@@ -17,6 +17,7 @@ from pvrbf.io.stacks import Over, step_names
 from pvrbf.mesh.routes.route import Request, Route
 from pvrbf.mesh.sites import Association, Mesh, Sites, store
 from pvrbf.model.fields.columns import Estimate
+from pvrbf.model.outcomes.request import DIMENSIONS, Outcomes
 from pvrbf.runtime.errors import warn
 
 _POWER, _VALID = "rbf_power", "vtkValidPointMask"
@@ -32,6 +33,7 @@ def selected(
     if scalars is None:
         for index, found in enumerate(groups):
             skipped = named_arrays(request.options)
+            skipped |= {f"{name}_{ending}" for name in found.fields for ending in request.outcomes.ticks}
             if _POWER in found.columns:
                 skipped |= {name + suffix for name in found.fields for suffix in _SUFFIXES}
             groups[index] = replace(found, fields={n: f for n, f in found.fields.items() if n not in skipped})
@@ -62,7 +64,7 @@ def deliver(
     for (found, _), arrays in reversed(list(zip(legs, carried, strict=True))):
         sites = Sites(out, found.association)
         for (table, _), part in zip(sites.tables(), sites.split(arrays), strict=True):
-            _attach(table, part, found)
+            _attach(table, part, found, legs[0][1].request.outcomes)
     if len(legs) > 1 and legs[0][0].active is None and (active := legs[1][0].active) is not None:
         for block, home in Sites(out, "cell").homes():
             if block.n_points:
@@ -78,6 +80,11 @@ def _carry(found: Samples, route: Route, own_powers: bool) -> dict[str, NDArray[
     arrays = {name: estimates[name].meaning.stored(values) for name, values in arrays.items()}
     arrays |= {name: route.choose(np.asarray(field.values)) for name, field in found.labels.items()}
     errors = _errors(estimates, own_powers)
+    for name, outcomes in route.outcomes(fields).items() if fields and route.request.outcomes else ():
+        unreached = np.isnan(estimates[name].values)[:, None]
+        for ending, values in outcomes.items():
+            np.copyto(values, np.nan, where=unreached)
+            errors[f"{name}_{ending}"] = values[:, 0] if values.shape[1] == 1 else values
     if taken := sorted(errors.keys() & arrays.keys()):
         warn(f"the error fields replace the source's own {', '.join(taken)}; rename them to keep both.")
     return arrays | errors | {_VALID: np.any(known or [route.reached], axis=0).astype(np.uint8)}
@@ -92,13 +99,20 @@ def _errors(estimates: dict[str, Estimate], own_powers: bool) -> dict[str, Any]:
     return deviations | {_POWER: next(iter(powers.values()))} | ({} if shared else powers)
 
 
-def _attach(table: pv.DataSetAttributes, arrays: dict[str, NDArray[Any]], found: Samples) -> None:
+def _attach(
+    table: pv.DataSetAttributes, arrays: dict[str, NDArray[Any]], found: Samples, outcomes: Outcomes
+) -> None:
     names = [*found.fields, *found.labels]
     if _POWER in table:  # the errors of values that are being replaced would be wrong
         for stale in {name + suffix for name in names for suffix in _SUFFIXES} & set(table):
             table.remove(stale)
+    for ending in (ending for ending, dim in DIMENSIONS.items() if dim in table.dataset.field_data):
+        for stale in {f"{name}_{ending}" for name in names} & set(table):
+            table.remove(stale)
     for name, values in arrays.items():
         store(table, name, values)
+    for ending, ticks in outcomes.ticks.items():
+        store(table.dataset.field_data, DIMENSIONS[ending], ticks)
     for field in found.fields.values() if found.stacked else ():  # which component is which step
         for dim in field.coords:
             store(table.dataset.field_data, dim, step_names(field, dim))

@@ -17,6 +17,7 @@ from pvrbf.io.barriers import with_barriers_read
 from pvrbf.mesh.routes.route import Request
 from pvrbf.mesh.stencils.rows import Rows
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.request import Outcomes
 from pvrbf.model.storage import archive
 from pvrbf.model.storage.barriers import BARRIERS
 from pvrbf.model.storage.codec import Kind, Reader, UnknownKindError, Writer
@@ -88,8 +89,11 @@ _KINDS = (
         _sparse,
     ),
     Kind.plain(
-        "request", Request, "options error max_distance conserve follow_cells keep matrix local by stencils"
+        "request",
+        Request,
+        "options error max_distance conserve follow_cells keep matrix local by stencils outcomes",
     ),
+    Kind.plain("outcomes", Outcomes, "quantiles exceed realizations seed"),
     Kind("model options", Options, {"given": _given}, lambda given: Options(**given)),
     Kind.plain("stencils", Rows, "order near far first variances radii beyond lever"),
 )

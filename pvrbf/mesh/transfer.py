@@ -24,6 +24,7 @@ from pvrbf.model.meaning.kinds import Label
 from pvrbf.model.meaning.recognition import Array, kind_of
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.request import Outcomes
 from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.threads import running
 
@@ -51,6 +52,9 @@ class Transfer(LinearOperator):
         `local`, the map is always stored, as a sparse matrix.
     error, max_distance, conserve, local, by, follow_cells, categorical, coords
         As in `interpolate`.
+    quantiles, exceed, realizations, seed
+        As in `interpolate`. Like errors, they come with datasets, and not with bare arrays. They need a new
+        fit at every call.
     pass_point_data, pass_cell_data
         As in `interpolate`.
     **model_options
@@ -74,6 +78,10 @@ class Transfer(LinearOperator):
         association: Association | None = None,
         matrix: bool | None = None,
         error: bool = False,
+        quantiles: Any = None,
+        exceed: Any = None,
+        realizations: int | None = None,
+        seed: Any = 0,
         max_distance: float | None = None,
         conserve: bool = False,
         local: bool = False,
@@ -87,8 +95,9 @@ class Transfer(LinearOperator):
     ) -> None:
         options = Options.parse(model_options, list(signature(Transfer).parameters))
         request = Request(
-            options, error, max_distance, conserve, False, follow_cells, True, matrix, local, by
-        )
+            options, error, max_distance, conserve, False, follow_cells, True, matrix, local, by,
+            outcomes=Outcomes.parse(quantiles, exceed, realizations, seed),
+        )  # fmt: skip
         self._build(
             source, target, association, request, categorical, coords, (pass_point_data, pass_cell_data)
         )

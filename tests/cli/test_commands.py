@@ -252,3 +252,17 @@ def test_a_periodic_domain():
 )
 def test_messages_name_the_shells_options(python, shell):
     assert in_shell_words(python, {"kernel", "smoothing", "coords", "closed", "scale"}) == shell
+
+
+def test_quantiles_chances_and_realisations_reach_every_kind_of_file(table, run):
+    asked = f"--scalars depth {SPLINE} --quantiles 0.05,0.95 --exceed -0.5 --realizations 2 --seed 5"
+    options = {"quantiles": [0.05, 0.95], "exceed": -0.5, "realizations": 2, "seed": 5}
+    expected = pvrbf.grid(table, "depth", shape=5, kernel="thin_plate_spline", **options)
+    run(f"grid in.csv out.nc --shape 5 {asked}")
+    xr.testing.assert_allclose(written := xr.load_dataset("out.nc"), expected)
+    assert written.depth.ancillary_variables == "depth_quantile depth_exceedance depth_realization"
+    run(f"interpolate in.csv out.nc out.vtu {asked}")
+    drawn = pv.read("out.vtu")["depth_realization"].T.reshape(2, 5, 5)
+    np.testing.assert_allclose(drawn, expected.depth_realization, atol=1e-6)
+    run(f"grid in.csv out.gpkg --shape 9 {asked}")
+    assert set(pvrbf.read("out.gpkg")["variable"]) == set(expected)

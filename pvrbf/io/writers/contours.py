@@ -30,9 +30,11 @@ def write_contours(grid: Any, path: Path, interval: float | None = None) -> None
     grid = in_real_parts(grid)
     features: list[Any] = []
     for name, array in grid.data_vars.items():
-        is_error = name.endswith("_std") and name.removesuffix("_std") in grid
-        if is_error or "rbf_report" in array.attrs:
-            features += _features(name, array.load(), axes, None if is_error else interval)
+        field, _, ending = name.rpartition("_")
+        if "rbf_report" in array.attrs or (field in grid and ending in ("quantile", "realization")):
+            features += _features(name, array.load(), axes, interval)
+        elif field in grid and ending in ("std", "exceedance"):  # the values' interval does not suit these
+            features += _features(name, array.load(), axes, None)
     if not features:
         warn("no contour line crosses the grid, so the layer is empty: labels and level fields have none.")
     table = pd.DataFrame([described for _, described in features] or {"level": np.empty(0)})

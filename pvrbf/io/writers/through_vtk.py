@@ -12,13 +12,15 @@ from pvrbf.io.sources import as_dataset
 from pvrbf.io.writers.grids import axes_if_grid, even_step
 from pvrbf.runtime.errors import warn
 
+_ERRORS = ("_std", "_power", "_quantile", "_exceedance", "_realization")
+
 
 def write_vtk(result: Any, path: Path) -> None:
     in_vtk_form(as_dataset(result, coords=axes_if_grid(result)), path.suffix).save(path)
 
 
 def write_shape(surface: pv.PolyData, path: Path) -> None:
-    if lost := [name for name in surface.array_names if name.endswith(("_std", "_power"))]:
+    if lost := [name for name in surface.array_names if name.endswith(_ERRORS)]:
         warn(f"a {path.suffix} file does not keep {', '.join(lost)}: write .vtp for that.")
     rounding = float(np.spacing(np.float32(np.abs(surface.bounds).max())))
     if path.suffix != ".obj" and rounding > 1e-5 * surface.length:

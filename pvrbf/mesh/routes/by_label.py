@@ -1,6 +1,6 @@
 """The route that keeps materials apart: one route for each label, side by side."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,6 +28,9 @@ class _Part:
     rows: Ints
     own: Bools
     route: Route
+
+    def of(self, fields: Arrays) -> Arrays:
+        return {name: _rows_of(array, self.rows) for name, array in as_arrays(fields).items()}
 
 
 class LabelRoute(LinearRoute):
@@ -82,10 +85,7 @@ class LabelRoute(LinearRoute):
     def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         if not self.parts:
             return {name: self._blank(array, error) for name, array in as_arrays(fields).items()}
-        carried = []
-        for part in self.parts:
-            own = {name: _rows_of(array, part.rows) for name, array in as_arrays(fields).items()}
-            carried.append(part.route.carry(own, error))
+        carried = [part.route.carry(part.of(fields), error) for part in self.parts]
         estimates: dict[str, Estimate] = {}
         powers: dict[tuple[int, ...], Floats] = {}
         for name in fields:
@@ -101,6 +101,18 @@ class LabelRoute(LinearRoute):
     def _blank(self, array: Array, error: bool) -> Estimate:
         values = np.full((len(self.targets), *np.shape(array.values)[1:]), np.nan)
         return Estimate(values, np.full(len(values), np.nan), values.copy()) if error else Estimate(values)
+
+    def outcomes(self, fields: Arrays) -> dict[str, Mapping[str, NDArray[Any]]]:
+        if not (each := [part.route.outcomes(part.of(fields)) for part in self.parts]):
+            ticks = self.request.outcomes.ticks.items()
+            blanks = {name: self._blank(array, False).values for name, array in as_arrays(fields).items()}
+            return {
+                name: {e: np.stack([blank] * len(t), 1) for e, t in ticks} for name, blank in blanks.items()
+            }
+        return {
+            name: {ending: self._joined((own[name][ending] for own in each), np.nan) for ending in endings}
+            for name, endings in each[0].items()
+        }
 
     def choose(self, labels: NDArray[Any]) -> NDArray[Any]:
         chosen = np.repeat(labels[:1], len(self.targets), axis=0)

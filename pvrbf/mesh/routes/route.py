@@ -1,6 +1,6 @@
 """The way from a source's points or cell centres to a target's, for the filter and for Transfer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Protocol
@@ -17,12 +17,14 @@ from pvrbf.mesh.routes.feet import Feet
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
 from pvrbf.mesh.routes.placement import common_coordinates, near
 from pvrbf.mesh.sites import Mesh, Sites
-from pvrbf.model.fields.columns import Arrays, Estimate, as_arrays
+from pvrbf.model.fields.columns import Arrays, Coding, Estimate, as_arrays
 from pvrbf.model.fields.labels import Vote
 from pvrbf.model.fields.named import Fields
+from pvrbf.model.fields.outlook import Outlook
 from pvrbf.model.fields.reach import Reach
-from pvrbf.model.observed.arrays import as_columns
+from pvrbf.model.observed.arrays import Layout, as_columns
 from pvrbf.model.options import Options
+from pvrbf.model.outcomes.request import NO_OUTCOMES, Outcomes
 from pvrbf.runtime.arrays import Bools, Floats, finite_rows
 from pvrbf.runtime.errors import expecting
 
@@ -47,8 +49,12 @@ class Request:
     only: Bools | None = None
     #: The stencils that were built or loaded, by association and part.
     stencils: dict[str, Any] = field(default_factory=dict)
+    outcomes: Outcomes = NO_OUTCOMES
 
     def __post_init__(self) -> None:
+        for name in ("conserve", "local", "follow_cells"):
+            if getattr(self, name):
+                self.outcomes.refuse(f"{name}=True, whose values are not those of one model. Leave one out.")
         if not isinstance(self.by, str | None):
             raise TypeError(f"by must be the name of an array of labels, not {self.by!r}.")
         if self.local and (self.transfinite or self.matrix):
@@ -163,6 +169,21 @@ class Route:
                     if array is not None:
                         array[~reached] = np.nan
         return estimates
+
+    def outcomes(self, fields: Arrays) -> dict[str, Mapping[str, NDArray[Any]]]:
+        """Of arrays that were just carried: see `Outlook`."""
+        with expecting(""):  # `carry` has given the warnings
+            fitted = (self.fitted or self._fit(fields)).planned_for(int(self.reached.sum()))
+            arrays, feet = as_arrays(fields), self.feet
+
+            def across(name: str, coding: Coding) -> Floats:
+                table = Layout.flatten(arrays[name].values, len(self.points))[1]
+                columns = coding.meaning.columns(table, self.points)
+                return feet.std(np.zeros((len(self.targets), coding.width)), columns)  # type: ignore[union-attr]
+
+            return Outlook.of(fitted, self.request.outcomes)(
+                self.places(), self.drift, across if feet else None
+            )
 
     def _near(self, points: Floats, targets: Floats) -> Bools:
         return near(points, targets, self.domain, self.request.max_distance)
