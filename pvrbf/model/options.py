@@ -27,6 +27,9 @@ _ELSEWHERE = {
     "epsilon": "Use scale = 1 / epsilon.",
     "neighbors": "No neighbourhood is needed: the global interpolant is computed at any size.",
     "error": "A model gives its errors as model.std(points) and model.power(points).",
+    "quantiles": "It is for grid and interpolate; a model has model.quantile(points, q).",
+    "exceed": "It is for grid and interpolate; a model has model.exceedance(points, threshold).",
+    "realizations": "It is for grid and interpolate; a model has model.simulate(points, n).",
     "scalars": "It is for grid and interpolate; a Transfer takes it when called: transfer(source, scalars).",
     "transfinite": "Such a fit picks its points by the values: use grid, interpolate, or recover with OnSet.",
 }
