@@ -64,7 +64,7 @@ def limbs() -> pv.PolyData:
 
 def blade() -> pv.PolyData:
     """An ellipsoid 2 % as thick as it is long, twisted by a radian."""
-    mesh = pv.Sphere(1, direction=(1, 0, 0), theta_resolution=120, phi_resolution=120)
+    mesh = pv.Sphere(radius=1, direction=(1, 0, 0), theta_resolution=120, phi_resolution=120)
     x, y, z = (np.asarray(mesh.points, float) * [0.5, 0.15, 0.01]).T
     mesh.points = np.c_[x, y * np.cos(x) - z * np.sin(x), y * np.sin(x) + z * np.cos(x)]
     return mesh
