@@ -8,7 +8,7 @@ from typing import Any
 
 from pvrbf import _xarray  # noqa: F401  (gives xarray's objects their .rbf accessor)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _MODULES = ("bases", "compat", "diagnostics", "kernels")
 _HOMES = {

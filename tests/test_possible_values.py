@@ -177,6 +177,8 @@ def test_what_has_to_be_linear_refuses():
         by_filter(box(2), source, bounds=(0, 1), conserve=True)
     with pytest.raises(ValueError, match=r"morph.*transform="):
         box(3).rbf_morph([0], [1, 0, 0], transform="log")
+    with pytest.raises(ValueError, match=r"surface.*circular="):
+        pvrbf.reconstruct_surface(pv.Sphere().points, circular=360)
 
 
 @carrying

@@ -103,7 +103,7 @@ def _pooled(points: Floats, values: Floats, weights: Floats) -> tuple[Floats, Fl
     """Repeats as one sample, with their total weight and their weighted mean."""
     points, values, weights = points[weights > 0], values[weights > 0], weights[weights > 0]
     _, firsts, which = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    totals, means = np.bincount(which, weights), values[firsts]
+    totals, means = np.bincount(which, weights).astype(float), values[firsts]
     np.add.at(means, which, ((values - means[which]).T * weights / totals[which]).T)
     order = np.argsort(firsts)
     return points[firsts[order]], means[order], totals[order]

@@ -129,7 +129,7 @@ def _resolving(counts: Floats, bounds: Floats, points: Floats) -> Floats:
     if not (thin := wanted > counts).any():
         return counts
     # The other axes give way once the grid has grown tenfold.
-    room = min(10 * counts.prod(), _MOST_NODES) / np.maximum(counts, wanted).prod()
+    room = min(10 * float(counts.prod()), _MOST_NODES) / float(np.maximum(counts, wanted).prod())
     fewer = np.ceil(counts * min(1, room) ** (1 / max(1, int(np.sum(~thin)))))
     return np.where(thin, wanted, fewer)
 

@@ -12,7 +12,7 @@ from pvrbf.mesh.routes.close_sheets import REPEATED, CloseSheets
 from pvrbf.mesh.routes.kept import KeptRoute
 from pvrbf.mesh.routes.linear_map import is_linear
 from pvrbf.mesh.routes.route import Request, Route
-from pvrbf.mesh.routes.thin_cells import IMPOSSIBLE, ThinCells
+from pvrbf.mesh.routes.thin_cells import ThinCells
 from pvrbf.mesh.routes.whole_cells import SetRoute
 from pvrbf.mesh.sites import Mesh
 
@@ -41,6 +41,10 @@ def _planned(found: Samples, target: Mesh, request: Request) -> Route:
         if route.pointwise:
             _mind_the_cells(route, found)
     if request.conserve and found.association == "cell":
+        if request.options.drops:
+            raise ValueError(
+                "conserve=True keeps the integral of every cell, so outliers='drop' cannot drop any."
+            )
         route.corrections.append(Balance.between(found, target, route.reached))
     return route
 
@@ -50,7 +54,6 @@ def _mind_the_cells(route: Route, found: Samples) -> None:
     exact, follow = route.options.smoothing is None and is_linear(route.options), route.request.follow_cells
     if (follow or exact) and (thin := ThinCells.around(found, route.within_reach())):
         route.corrections.append(thin) if follow else route.checks.append(thin.check)
-        route.withheld += (IMPOSSIBLE,) * follow
     if sheets := CloseSheets.of(found, route.points, exact):
         route.checks.append(sheets.check)
         route.withheld += (REPEATED,) * exact

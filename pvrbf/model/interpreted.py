@@ -9,7 +9,7 @@ from pvrbf.model.choice.transform import chosen_transform, may_be_transformed
 from pvrbf.model.fits.outliers import outliers
 from pvrbf.model.linear import fit_data
 from pvrbf.model.meaning.kinds import Meaning
-from pvrbf.model.meaning.recognition import Array, meaning_of
+from pvrbf.model.meaning.recognition import Array, given_ends, meaning_of
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.observed.barriers import lifted_for
 from pvrbf.model.observed.observations import stand_ins
@@ -48,6 +48,9 @@ class Field:
         table = np.where(plain[:, None], data.values, np.nan)
         array = self.array or Array(np.zeros(0, complex if self.layout.is_complex else float))
         if data.limits is not None:
+            # An inequality may reach beyond the bounds, as long as some of it lies within.
+            low, high = given_ends(options)
+            table = np.clip(np.clip(table, low, high), data.limits[..., 0], data.limits[..., 1])
             is_open = np.isinf(data.limits)
             sides = is_open[..., 1].astype(np.int8) - is_open[..., 0]
             # A detection limit shows that the values are amounts, which other inequalities do not.
@@ -136,11 +139,11 @@ def encoded_data(data: Data, meaning: Meaning) -> Data:
     noise = None if data.noise is None else meaning.noise(data.noise, data.values)
     if limits is None:
         return replace(data, values=meaning.columns(data.values, places), noise=noise)
-    # An end at or beyond a bound holds anyway.
+    # An end at or beyond a bound holds anyway, and may have no transform. One end must stay to say something.
     idle = np.stack([limits[..., 0] <= meaning.ends[0], limits[..., 1] >= meaning.ends[1]], axis=-1)
-    idle &= (limits[..., :1] < limits[..., 1:]) | np.isinf(limits)
+    idle &= (limits[..., :1] < limits[..., 1:]) & (meaning.needs_std | ~idle[..., ::-1])
     moved: Floats = np.stack([meaning.columns(limits[..., end], places) for end in (0, 1)], axis=-1)
-    limits = np.where(idle, [-np.inf, np.inf], moved)
+    limits = np.where(idle | np.isinf(limits), [-np.inf, np.inf], moved)
     values = np.where(np.isfinite(data.values), stand_ins(limits), np.nan)
     return replace(data, values=values, noise=noise, limits=limits)
 

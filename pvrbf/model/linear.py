@@ -67,7 +67,8 @@ def fit_sets(
         raise ValueError("Between does not go with OnSet: give the set's values at points, as Values.")
     if options.has_barriers:
         raise ValueError(
-            "a set may run across barriers, so a fit on one takes none: fit its vertices instead."
+            "a set may run across a barrier, so OnSet and transfinite= go with neither barriers= nor "
+            "within=. Fit its vertices instead."
         )
     for name in ("smoothing", "noise", "weights"):
         if np.ndim(getattr(options, name)):

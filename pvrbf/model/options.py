@@ -184,8 +184,12 @@ class Options:
     @property
     def depends_on_values(self) -> bool:
         """Whether different fields get different models."""
-        outliers = self.outliers.values() if isinstance(self.outliers, Mapping) else [self.outliers]
-        return self.chooses or bool(self.transform) or "drop" in outliers
+        return self.chooses or bool(self.transform) or self.drops
+
+    @property
+    def drops(self) -> bool:
+        """Whether any array's outliers are dropped."""
+        return "drop" in (self.outliers.values() if isinstance(self.outliers, Mapping) else [self.outliers])
 
     @property
     def meanings(self) -> list[str]:

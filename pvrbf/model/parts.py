@@ -52,7 +52,8 @@ class Part:
         """With NaN where barriers keep the data away."""
         if self.waters is None or (held := self.waters.hold(query.asked, silent)).all():
             return compute(self.fit, query)
-        rows, found = np.flatnonzero(held), np.zeros((0, len(self.columns) + 1))
+        rows = np.flatnonzero(held)
+        found: Floats = np.zeros((0, len(self.columns) + 1))
         if len(rows):
             tabulated = None if query.tabulated is None else query.tabulated[rows]
             found = compute(self.fit, replace(query, asked=query.asked[rows], tabulated=tabulated))
@@ -213,7 +214,7 @@ class Parts:
                 usable = piece.finite() & (tabulated is None or finite_rows(tabulated[chunk]))
                 rows = slice(None) if usable.all() else np.flatnonzero(usable)
                 arrays = None if tabulated is None else tabulated[chunk][rows]
-                query = Query(piece if usable.all() else piece[rows], arrays)
+                query = Query(piece if usable.all() else piece[rows], arrays, alone=self.meaning.needs_std)
                 self.frame.domain.check_targets(query.asked.points)
                 cells = rows if usable.all() else np.flatnonzero(usable)[:, None]
                 task = partial(fill, query, table[chunk], cells, advance)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvrbf.model.fitting import fit
 from pvrbf.model.interpolant import Interpolant
-from pvrbf.model.options import Options
+from pvrbf.model.options import PLAIN, Options
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import running
 from pvrbf.surface.clouds import Cloud, clean
@@ -104,10 +104,10 @@ def fit_scan(
 
 def _without_noise(options: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
     """`noise` describes the scan, not the constraints that are made from it; `smoothing` replaces it."""
-    parsed = Options.parse(options)
+    parsed = Options.parse(options).linear("a surface")
     if parsed.has_barriers:
         raise ValueError("a scan's surface takes no barriers= or within=: clip the result instead.")
-    rest = {name: value for name, value in options.items() if value is not None}
+    rest = {name: value for name, value in options.items() if value is not None} | PLAIN
     if parsed.is_auto("smoothing"):  # for a scan, that is what happens anyway
         del rest["smoothing"]
     for name in "noise", "smoothing":

@@ -10,8 +10,9 @@ from scipy.spatial import KDTree
 from pvrbf.geometry.domains import Sphere
 from pvrbf.io.meshes import attach
 from pvrbf.model.interpolant import Interpolant, parts_of
+from pvrbf.model.meaning.kinds import IMPOSSIBLE
 from pvrbf.runtime.arrays import Floats
-from pvrbf.runtime.errors import suggest, warn
+from pvrbf.runtime.errors import expecting, suggest, warn
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.threads import worker_count
 from pvrbf.surface.band import Field
@@ -23,6 +24,7 @@ _SIGNS = {"below": 1.0, "above": -1.0}
 _FEWEST_CELLS = 48
 
 
+@expecting(IMPOSSIBLE)  # where a model goes beyond its levels is of no concern
 def level_set(
     model: Interpolant,
     levels: ArrayLike = 0.0,

@@ -184,7 +184,7 @@ def test_aspect_ratios_of_a_thousand(solver, carry):
 def test_a_profile_thinner_than_the_cells_are_long(curvature, carry):
     source, target = boundary_layer(41, 25, curvature), boundary_layer(30, 20, curvature)
     with pytest.warns(pvrbf.AccuracyWarning, match="'u' varies across.*follow_cells=True"):
-        assert abs(carry(target, source, bounds=(None, None))["u"] - target["u"]).max() > 0.5
+        assert abs(carry(target, source)["u"] - target["u"]).max() > 0.5
     out = carry(target, source, follow_cells=True, error=True)
     assert_allclose(out["u"], target["u"], atol=0.06)
     assert_allclose(out["linear"], target["linear"], atol=1e-11)

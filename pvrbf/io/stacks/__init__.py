@@ -86,7 +86,10 @@ class Over:
     def check_pooling(self, found: Samples) -> None:
         """For the first rows of a table that is fitted by tiles, which make one map."""
         if self.names:
-            raise ValueError("tiles make one map: select the rows of each step in turn, or set tiles=False.")
+            raise ValueError(
+                "tiles make one map, so they take no over=: grid each step's rows in turn, or set "
+                "tiles=False."
+            )
         warn_if_pooled(found, _places(found), self.serving, ())
 
     def _pivoted(

@@ -71,7 +71,7 @@ class CloseSheets:
         around = csr_array((around.data, placed[around.indices], around.indptr), (facing.size, len(points)))
         return cls(points, placed[twins], placed[facing], around)
 
-    def check(self, name: str, values: NDArray[Any], interpolated: NDArray[Any]) -> None:
+    def check(self, name: str, values: NDArray[Any], interpolated: NDArray[Any]) -> bool:
         table = np.ma.filled(values.reshape(len(values), -1) + 0.0, np.nan)
         table = np.hstack([table.real, table.imag]) if table.dtype.kind == "c" else table
         table = np.where(np.isfinite(table), table, np.nan)
@@ -89,6 +89,9 @@ class CloseSheets:
                 "as on a thin wall, and the global fit mixes them. Use local=True to keep the sides apart.",
                 AccuracyWarning,
             )
+        else:
+            return False
+        return True
 
     def _largest_jump(self, table: Floats, ranges: Floats) -> float:
         """Of those that the field's variation around both points does not explain; 0 if there is none."""

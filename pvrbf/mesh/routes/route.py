@@ -22,6 +22,7 @@ from pvrbf.model.fields.labels import Vote
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.outlook import Outlook
 from pvrbf.model.fields.reach import Reach
+from pvrbf.model.meaning.kinds import IMPOSSIBLE
 from pvrbf.model.observed.arrays import Layout, as_columns
 from pvrbf.model.options import Options
 from pvrbf.model.outcomes.request import NO_OUTCOMES, Outcomes
@@ -116,8 +117,8 @@ class Route:
         if self.pointwise and self.options.degree is None and not (request.local or request.by):
             self.feet = Feet.under(self.points, self.within_reach(), self.options)
         self.corrections: list[Correction] = []
-        #: Each looks at the name, the values and the result of an array, and may warn.
-        self.checks: list[Callable[[str, NDArray[Any], NDArray[Any]], None]] = []
+        #: Each looks at the name, the values and the result of an array, and says whether it warned.
+        self.checks: list[Callable[[str, NDArray[Any], NDArray[Any]], bool]] = []
         #: Phrases of the fit's own warnings that a check gives in better words.
         self.withheld: tuple[str, ...] = ()
         #: The last fit, for its report; a route that is kept holds on to none.
@@ -137,16 +138,19 @@ class Route:
 
     def carry(self, fields: Arrays, error: bool) -> dict[str, Estimate]:
         """Arrays (n, ...) at the targets. Fields that share a model share one array as their power."""
-        with expecting(*self.withheld):
+        with expecting(IMPOSSIBLE, *self.withheld):
             estimates = self._interpolate(fields, error)
         for name, array in as_arrays(fields).items():
             estimate, given = estimates[name], np.asanyarray(array.values)
             if self.feet and estimate.std is not None:
                 estimate.std[...] = self.feet.std(estimate.std, given)
-            for check in self.checks if estimate.meaning.fitted == 1 else ():  # angles may jump
-                check(name, given, estimate.values)
+            checks = self.checks if estimate.meaning.fitted == 1 else ()  # angles may jump
+            explained = [check(name, given, estimate.values) for check in checks]
             for correction in self.corrections:
                 correction.correct(name, given, estimate)
+            # Impossible values are judged last, and only if no deeper cause has been named.
+            if len(self.targets) and not any(explained):
+                estimate.meaning.inspect(estimate.values.reshape(len(self.targets), -1), self.targets)
         return estimates
 
     def _interpolate(self, fields: Arrays, error: bool) -> dict[str, Estimate]:

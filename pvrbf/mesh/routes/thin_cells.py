@@ -31,8 +31,6 @@ _GAP = 0.05
 # The share of a field's range by which kernel and cells may disagree without a warning.
 _DOUBT = 0.1
 _MOST_NODES = 27
-#: The warning of impossible values, which must wait until the cells have corrected the fit.
-IMPOSSIBLE = "between data that never do"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +43,6 @@ class ThinCells:
     #: They keep linear fields exact for cell data, and for targets just outside the mesh.
     offsets: Floats
     slopes: Floats
-    #: (m, 3) all targets.
-    targets: Floats
 
     @classmethod
     def around(cls, found: Samples, targets: Floats) -> "ThinCells | None":
@@ -83,9 +79,7 @@ class ThinCells:
         centre = found.points[usable].mean(axis=0, dtype=float)
         centred = np.where(usable[:, None], found.points - centre, 0)
         rows, weights = rows[inside], weights[np.flatnonzero(inside)]
-        return cls(
-            rows, weights, targets[rows] - centre - weights @ centred, np.linalg.pinv(centred, 1e-6), targets
-        )
+        return cls(rows, weights, targets[rows] - centre - weights @ centred, np.linalg.pinv(centred, 1e-6))
 
     def product(self, values: NDArray[Any]) -> NDArray[Any]:
         """(rows, ...) from (n, ...); NaN in cells with a gap."""
@@ -106,7 +100,6 @@ class ThinCells:
             columns = self.product(meaning.columns(table, nowhere))
             own = meaning.values(columns, 0 * columns, nowhere).reshape(fitted.shape)
         estimate.values[self.rows] = np.where(np.isfinite(own) & np.isfinite(fitted), own, fitted)
-        meaning.inspect(estimate.values.reshape(len(self.targets), -1), self.targets)
         for array in (estimate.power, estimate.std):
             if array is not None:
                 array[self.rows] = np.nan
@@ -115,18 +108,19 @@ class ThinCells:
         own, loads[self.rows] = loads[self.rows], 0
         return self.weights.T @ own + self.slopes.T @ (self.offsets.T @ own)
 
-    def check(self, name: str, values: NDArray[Any], interpolated: NDArray[Any]) -> None:
+    def check(self, name: str, values: NDArray[Any], interpolated: NDArray[Any]) -> bool:
         """Warn if a field's interpolant (m, ...) is far from what the cells make of its values (n, ...)."""
         known = values[finite_rows(values)].astype(interpolated.dtype)
         spread = 2 * np.abs(known - known.mean(axis=0)).max() if len(known) else 0
         difference = np.nan_to_num(np.abs(self.product(values) - interpolated[self.rows])).max()
-        if spread and difference > _DOUBT * spread + 1e-9 * np.abs(known).max():
+        if far := bool(spread and difference > _DOUBT * spread + 1e-9 * np.abs(known).max()):
             warn(
                 f"{name!r} varies across cells that are far longer than thick, as in a boundary layer. "
                 f"There the interpolant is up to {difference:.3g} from the cells' own values. "
                 "Use follow_cells=True to take those, or local=True.",
                 AccuracyWarning,
             )
+        return far
 
 
 def _shapes(grid: pv.UnstructuredGrid, dimension: int) -> tuple[Floats, Floats]:

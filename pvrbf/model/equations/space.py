@@ -30,6 +30,8 @@ class Query:
     tabulated: Floats | None = None
     #: Whether the standard error of a value includes the scatter of a new observation.
     noise: bool = True
+    #: Whether local errors must owe nothing to the other targets, as where values are made from them.
+    alone: bool = False
 
     def __len__(self) -> int:
         return len(self.asked)

@@ -79,7 +79,8 @@ class Recovery(Fit):
 
     def power(self, query: Query) -> Floats:
         self.space.check_smoothness(int(query.asked.orders.max(initial=0)))
-        variances = self.informed.variances(self.report.error_form)
+        alone = query.alone and self.report.error_form == "local"
+        variances = self.informed.local_apart() if alone else self.informed.variances(self.report.error_form)
         return np.sqrt(np.abs(variances.variance(*self.space.locate(query))))
 
     @cached_property

@@ -14,6 +14,8 @@ from pvrbf.runtime.errors import AccuracyWarning, warn
 
 # Far from all data a spline's error has no limit. A lognormal mean would then be all tail, and overflow.
 _WIDEST_LOG_ERROR = 2.0
+#: By this phrase, callers withhold the warning of impossible values.
+IMPOSSIBLE = "between data that never do"
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,7 @@ class Watched(Meaning):
             passed = "below zero" if below[rows].any() else f"above {self.high:g}"
             high = None if np.isinf(self.high) else int(self.high)
             warn(
-                f"{self.name} goes {passed} between data that never do. If it cannot, give "
+                f"{self.name} goes {passed} {IMPOSSIBLE}. If it cannot, give "
                 f"bounds=(0, {high}); if it can, bounds=(None, None).",
                 AccuracyWarning,
             )

@@ -127,6 +127,14 @@ def _circle(array: Array, options: Options) -> Any:
     return None if options.meanings else 2 * np.pi if "rad" in str(array.attrs.get("units")) else 360
 
 
+def given_ends(options: Options) -> tuple[Any, Any]:
+    """What the options alone say of the least and the greatest value."""
+    low, high = _numbers(
+        (None, None) if options.bounds is None or isinstance(options.bounds, str) else options.bounds
+    )
+    return np.maximum(low.ravel(), 0) if options.transform in ("log", "sqrt") else low.ravel(), high.ravel()
+
+
 def _numbers(bounds: Any) -> tuple[Any, Any]:
     low, high = -np.inf if bounds[0] is None else bounds[0], np.inf if bounds[1] is None else bounds[1]
     return np.asarray(low, float), np.asarray(high, float)

@@ -126,6 +126,11 @@ def test_moments_agree_with_quadrature(name, mean, std, high):
     assert_allclose(meaning.spread(*fitted), np.sqrt(np.mean((back - value) ** 2)), rtol=0.05, atol=3e-3)
 
 
+def test_a_mean_owes_nothing_to_the_other_targets():
+    model = pvrbf.fit(POINTS, np.exp(2 * wave(POINTS)), transform="log", smoothing=0.01, error_form="local")
+    assert_allclose(model(PROBES[:3]), model(PROBES)[:3], rtol=1e-12)
+
+
 def test_a_logarithm_stays_finite_far_from_the_data():
     assert np.isfinite(pvrbf.fit(POINTS, np.exp(wave(POINTS)), transform="log").errors([[50, -70]])).all()
 
