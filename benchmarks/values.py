@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 import pvrbf
 from benchmarks import accuracy
@@ -64,19 +63,11 @@ def scores(splits: list[Split], transform: Any) -> tuple[float, float, str]:
             "bounds": None if transform else (None, None),
         }
         model = pvrbf.fit(split.points, split.values, kernel="auto", **options)
-        misses = split.truth - quantiles(model, split.targets)
+        misses = split.truth - model.quantile(split.targets, LEVELS)
         losses.append(2 * np.mean(misses * (LEVELS[:, None] - (misses < 0))))
         squares.append(split.rmse(model(split.targets)) ** 2)
         chosen.append(np.ravel(model.report.options.get("transform", "none"))[0])
     return float(np.mean(losses)), float(np.sqrt(np.mean(squares))), ", ".join(sorted(set(chosen)))
-
-
-def quantiles(model: Any, targets: Floats) -> Floats:
-    from pvrbf.model.interpolant import parts_of
-
-    p = parts_of(model)
-    m, s = p.values(targets)[0], p.errors(targets)[0][:, :-1]
-    return np.array([p.meaning.values(m + z * s, 0 * s, targets)[:, 0] for z in ndtri(LEVELS)])
 
 
 def transforms() -> None:

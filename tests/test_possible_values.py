@@ -67,6 +67,15 @@ def test_tiles_share_one_transform():
     assert abs(tiled.rain - whole.rain).mean() < 0.01 * whole.rain.mean()
 
 
+def test_tiles_take_the_noise_in_the_values_own_units(rng):
+    table = gauges(1100)
+    table["grade"] = 500 * np.exp(2 * wave(table.x, table.y)) + rng.normal(0, 10, 1100)
+    options = {"kernel": "cubic", "transform": "log", "noise": 10, "error": True, **NODES}
+    whole, tiled = (pvrbf.grid(table, "grade", tiles=t, **options) for t in (None, 500))
+    assert abs(tiled.grade / whole.grade - 1).max() < 0.02
+    assert 0.8 < (tiled.grade_std / whole.grade_std).median() < 1.25
+
+
 def test_cf_attributes_say_what_a_variable_is():
     ticks = np.linspace(0, 1, 9)
     field = xr.DataArray(wave(*np.meshgrid(ticks, ticks)), {"y": ticks, "x": ticks})

@@ -68,7 +68,7 @@ def fit_sets(
     if options.has_barriers:
         raise ValueError(
             "a set may run across a barrier, so OnSet and transfinite= go with neither barriers= nor "
-            "within=. Fit its vertices instead."
+            "within=: fit its vertices instead."
         )
     for name in ("smoothing", "noise", "weights"):
         if np.ndim(getattr(options, name)):

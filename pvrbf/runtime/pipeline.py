@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+from llvmlite import binding
 from numba.core import codegen, compiler, registry, types
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -50,11 +51,19 @@ class _Library(codegen.JITCodeLibrary):
             # A shared routine would be taken from whichever loop was loaded first, with that one's rounding.
             if function.name.startswith("_ZN5pvrbf") and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
-        for function in wrappers:  # they only unpack the arguments
+        for function in wrappers if _sets_attributes() else ():  # they only unpack the arguments
             function.add_function_attribute("noinline")
             function.add_function_attribute("optnone")
         manager, builder = self._codegen._module_pass_manager(opt=2)
         manager.run(self._final_module, builder)
+
+
+@cache
+def _sets_attributes() -> bool:
+    """Older releases of llvmlite put a function's attribute on its result, which LLVM refuses."""
+    module = binding.parse_assembly("define i32 @f() { ret i32 0 }")
+    module.get_function("f").add_function_attribute("noinline")
+    return "define noinline" not in str(module)
 
 
 @contextmanager

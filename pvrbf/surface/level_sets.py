@@ -24,7 +24,7 @@ _SIGNS = {"below": 1.0, "above": -1.0}
 _FEWEST_CELLS = 48
 
 
-@expecting(IMPOSSIBLE)  # where a model goes beyond its levels is of no concern
+@expecting(IMPOSSIBLE, "nearly in a plane")  # what a model does far from its levels is of no concern
 def level_set(
     model: Interpolant,
     levels: ArrayLike = 0.0,

@@ -53,13 +53,12 @@ def test_contour_lines_take_a_step_for_each_axis(rng):
 
 def test_a_body_smaller_than_the_first_search_is_found_from_its_data():
     points = np.vstack([np.random.default_rng(0).uniform(-1, 1, (60, 3)), [[0.1, 0.2, 0.3]]])
-    model = pvrbf.fit(points, np.r_[np.zeros(60), 1], kernel="linear", bounds=(None, None))
+    model = pvrbf.fit(points, np.r_[np.zeros(60), 1], kernel="linear")
     mesh = pvrbf.level_set(model, 0.97, spacing=0.002, inside="above")
     assert topology(mesh) == (1, 0)
     assert mesh.length < 0.06
 
 
-@pytest.mark.filterwarnings("ignore:the data lie nearly in a plane")
 @pytest.mark.parametrize("closed", [False, True])
 def test_max_distance_keeps_what_is_near_the_data(closed):
     points = np.array([[0, 0, -0.1], [0, 0, 0.1], [0, 3, -0.1], [3, 0, -0.1]])
@@ -127,7 +126,7 @@ def test_models_without_level_sets_are_refused(rng):
 def test_seismic_horizons_pass_through_picks_that_the_model_never_saw(data):
     picks = pd.read_csv(data("volume/claudius.csv")).dropna(subset="val").sample(1500, random_state=0)
     points, values = picks[["X", "Y", "Z"]].to_numpy(), picks["val"].to_numpy()
-    mesh = pvrbf.level_set(pvrbf.fit(points[:1200], values[:1200], bounds=(None, None)), 60, spacing=100)
+    mesh = pvrbf.level_set(pvrbf.fit(points[:1200], values[:1200]), 60, spacing=100)
     unseen = points[1200:][values[1200:] == 60]
     nearest = mesh.find_closest_cell(unseen, return_closest_point=True)[1]
     assert np.median(np.linalg.norm(nearest - unseen, axis=1)) < 15

@@ -202,7 +202,7 @@ def _plan(
     chosen |= {"drift": given.drift, "progress_bar": False}
     per_variance = None
     if given.noise is not None:
-        variance = np.max(np.square(fitted.batch.options.noise))  # type: ignore[arg-type]
+        variance = np.max(np.square(model.first.data.noise))  # type: ignore[arg-type]
         per_variance = float(np.max(model.report.smoothing) / (variance or 1))
         chosen["smoothing"] = None
     elif "smoothing" in named_columns(given):

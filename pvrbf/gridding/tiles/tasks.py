@@ -26,8 +26,16 @@ from pvrbf.runtime.threads import running
 _REACH = -2
 
 
-def fit_rows(batch: Batch, columns: Columns, rows: pd.DataFrame, per_variance: float | None = None) -> Fitted:
-    """Fit a batch whose options name columns. With `per_variance`, λ is that times the noise's variance."""
+def fit_rows(
+    batch: Batch,
+    columns: Columns,
+    rows: pd.DataFrame,
+    per_variance: float | None = None,
+    meaning: Meaning | None = None,
+) -> Fitted:
+    """Fit a batch whose options name columns. With `per_variance`, λ is that times the variance of the
+    noise, in the columns that the `meaning` makes.
+    """
     values, points = {name: rows[name].to_numpy() for name in columns.others}, columns.points(rows)
     readers = {name: partial(Field, column) for name, column in values.items()}
     options = with_arrays(batch.options, Samples(points, columns.axes, readers, frozenset()))
@@ -35,6 +43,7 @@ def fit_rows(batch: Batch, columns: Columns, rows: pd.DataFrame, per_variance: f
         return replace(batch, points=points, options=options).fit(values)
     # Given the noise, each tile would find a λ of its own. Only its standard error is to know of it.
     noise = per_point(options.noise, len(rows), "noise")  # type: ignore[arg-type]
+    noise = (meaning or Meaning()).noise(noise, values[columns.others[0]][:, None])
     options = replace(options, noise=None, smoothing=per_variance * noise**2)
     fitted = replace(batch, points=points, options=options).fit(values)
     fields = fitted.fields.mapped(lambda fit: replace(fit, data=replace(fit.data, noise=noise)))  # type: ignore[type-var]
@@ -101,7 +110,7 @@ class Plan:
         rows = joined(pieces)
         # Dask already runs a task on each core.
         with expecting(*self.expected), running(self.options.workers or 1):
-            fitted = fit_rows(self.batch, self.columns, rows, self.per_variance)
+            fitted = fit_rows(self.batch, self.columns, rows, self.per_variance, self.meaning)
         return Tile(cell, replace(fitted, covers=()), fitted.covers, len(rows))
 
     def share(self, tile: Tile, grid: Grid, furthest: float) -> Share:

@@ -45,7 +45,7 @@ class Balance:
         taken = taken * (reached & Sites(target, "cell").owned())
         if len(taken) and abs(taken.sum() - given.sum()) > _SAME_SIZE * given.sum():
             warn(
-                f"the source's {_MEASURES[dimension]} is {given.sum():.4g} and the target's, within reach, "
+                f"the source has the {_MEASURES[dimension]} of {given.sum():.4g} and the target, in reach, "
                 f"{taken.sum():.4g}. Keeping the integral of cell data shifts their values by the difference."
             )
         return cls(given, taken)

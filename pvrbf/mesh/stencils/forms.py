@@ -23,7 +23,7 @@ def check_local(options: Options) -> None:
     for name in (each.name for each in fields(options) if each.name not in _HONOURED):
         given, default = getattr(options, name), getattr(plain, name)
         if type(given) is not type(default) or (len(given) if isinstance(given, tuple) else given != default):
-            name = "barriers= or within" if name in ("barriers", "within") else name
+            name = "within= or barriers" if name in ("barriers", "within") else name
             raise ValueError(
                 f"local=True interpolates exactly on small stencils, each at its own scale, so {name}= does "
                 "not go with it. Leave one of them out."

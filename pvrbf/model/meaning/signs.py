@@ -75,7 +75,7 @@ def wrapping_period(values: Floats, places: Floats) -> float | None:
             steps = np.abs(values[known][own] - values[known][other])
             around = np.minimum(steps, period - steps)
             # For unrelated values the share of the squares is one half, and two plateaus have few values.
-            smoother = around @ around < 0.2 * steps @ steps and len(np.unique(values[known])) > 5
+            smoother = around @ around < 0.2 * steps @ steps and len(np.unique(values[known])) > 2
             if smoother and np.count_nonzero(steps > 0.75 * period) >= 4:
                 return period
     return None

@@ -154,8 +154,8 @@ def _is_ordered(meaning: Meaning) -> bool:
 def check_ordered(meaning: Meaning, layout: Layout, name: str = "the values") -> None:
     if layout.is_complex or not _is_ordered(meaning):
         raise ValueError(
-            f"{name} are {'complex' if layout.is_complex else 'angles or directions'}, which have no order, "
-            "and so neither quantiles nor a chance of exceedance. Draw realisations, and count in those."
+            f"{name} are {'complex' if layout.is_complex else 'circular angles, or directions'}, with no "
+            "order, and so neither quantiles nor a chance to exceed. Draw realisations, and count in those."
         )
 
 

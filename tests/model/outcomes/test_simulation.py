@@ -55,7 +55,7 @@ def assert_moments(model, targets, drawn, **drift):
         (kernels.Gaussian(0.3) + 0.1 * kernels.Matern(0.1), 2, constant, 0),
         (OWN, 2, constant, 0.05),
     ],
-    ids=lambda given: getattr(given, "__name__", None) or repr(given),
+    ids=lambda given: "own" if given is OWN else getattr(given, "__name__", None) or repr(given),
 )
 def test_the_covariance_is_the_textbooks(kernel, dimension, drift, smoothing, rng):
     points, targets = rng.random((30, dimension)), rng.uniform(-0.2, 1.2, (12, dimension))
