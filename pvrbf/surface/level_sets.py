@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.geometry.domains import Sphere
 from pvrbf.io.meshes import attach
+from pvrbf.model.fits.watch import GUESSED
 from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.model.meaning.kinds import IMPOSSIBLE
 from pvrbf.runtime.arrays import Floats
@@ -24,7 +25,7 @@ _SIGNS = {"below": 1.0, "above": -1.0}
 _FEWEST_CELLS = 48
 
 
-@expecting(IMPOSSIBLE, "nearly in a plane")  # what a model does far from its levels is of no concern
+@expecting(IMPOSSIBLE, GUESSED)  # what a model does far from its levels is of no concern
 def level_set(
     model: Interpolant,
     levels: ArrayLike = 0.0,

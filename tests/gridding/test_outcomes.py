@@ -114,7 +114,7 @@ def test_what_a_grid_cannot_give_is_refused_by_name(table, stack):
         (table, {"exceed": 1, "tiles": True}, "exceed= cannot go with tiles"),
         (table, {"quantiles": 95}, "between 0 and 1"),
         (table, {"realizations": 0}, "whole number"),
-        (table, {"quantiles": 0.5, "circular": {"zinc": 1}}, "'zinc' are angles"),
+        (table, {"quantiles": 0.5, "circular": {"zinc": 1}}, "'zinc' are circular angles"),
         (table, {"realizations": 2, "kernel": own, "chunks": 2}, "no chunks="),
         (table.rename(columns={"zinc": "threshold"}), {"exceed": 1}, "its own 'threshold'"),
         (

@@ -10,10 +10,12 @@ from pvrbf.geometry.domains import Euclidean
 from pvrbf.geometry.spacing import first_repeats, repeat_radius
 from pvrbf.kernels import Kernel, by_name
 from pvrbf.mesh.routes.linear_map import LEAST_DEGREE
+from pvrbf.model.fits.watch import GUESSED
 from pvrbf.model.fitting import fit
 from pvrbf.model.interpolant import Interpolant, parts_of
 from pvrbf.model.options import PLAIN, Options
 from pvrbf.runtime.arrays import Floats, finite_rows
+from pvrbf.runtime.errors import expecting
 from pvrbf.runtime.threads import worker_count
 
 # What the fit misses at a control point fades out over this many times its size, so it folds no cell.
@@ -54,6 +56,7 @@ class Motion:
         means = np.column_stack([np.bincount(slots, column) / counts for column in displacements.T])
         return cls(points[kept], means, model, rotation)
 
+    @expecting(GUESSED)  # control points are meant to carry their slopes outwards
     def __call__(self, points: Floats) -> Floats:
         """The displacements (m, 3). Points that are not finite have none."""
         rows = np.flatnonzero(finite_rows(points))

@@ -13,6 +13,9 @@ from pvrbf.model.fits.interface import Fit
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.errors import AccuracyWarning, warn
 
+#: By this phrase, callers withhold the warning.
+GUESSED = "nearly in a plane or on a line"
+
 
 @dataclass(frozen=True, eq=False)
 class Watch:
@@ -54,7 +57,7 @@ class Watch:
             0.01 * change
         ):
             warn(
-                f"the data lie nearly in a plane or on a line, so the slope across it is a guess: off it the "
+                f"the data lie {GUESSED}, so the slope across it is a guess: off it the "
                 f"fit reaches {value:.3g}, from data between {low:.3g} and {high:.3g}. Use kernel='linear' "
                 "with degree=0, or leave the thin coordinate out.",
                 AccuracyWarning,

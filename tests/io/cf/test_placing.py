@@ -201,7 +201,8 @@ def test_gdal_places_a_result_in_scan_angles(tmp_path, suffix):
     assert result.x.units == "rad"
     write(result, tmp_path / f"a.{suffix}")
     with rasterio.open(tmp_path / f"a.{suffix}") as image:
-        assert_allclose(degrees(image.crs.to_wkt(), *image.xy(1, 2))[0], image.read(1)[1, 2], atol=1e-5)
+        east, north = image.xy(1, 2)
+        assert_allclose(degrees(image.crs.to_wkt(), [east] * 2, north)[0], image.read(1)[1, 2], atol=1e-5)
 
 
 def test_feet_beside_a_wkt_in_survey_feet_are_those():
