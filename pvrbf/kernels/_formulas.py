@@ -102,7 +102,7 @@ def radial_factor(program: Floats, at: int, s: Floats, work: Floats, count: int)
     else:  # piecewise polynomials, after the value at zero; the leading bits of the argument name the piece
         shift, pieces = int(exponent), (last - first) // TABLE_TERMS
         for one in singly(count):
-            bits = (unit * s[one]).view(np.int64)
+            bits = np.float64(unit * s[one]).view(np.int64)
             piece = first + 1 + clip((bits >> shift) - lowest, 0, pieces - 1) * TABLE_TERMS
             t, total = (bits & ((1 << shift) - 1)) * (2.0 / (1 << shift)) - 1.0, 0.0
             for k in range(TABLE_TERMS):

@@ -28,7 +28,7 @@ def repeat(array: Floats, offset: int) -> Any:
 
 def singly(count: int) -> Any:
     """The indices of a loop that registers cannot do. NumPy takes them all in one turn."""
-    return [slice(count)]
+    return [0 if count == 1 else slice(count)]  # older NumPy warns of float64() on an array of one number
 
 
 def where_positive(test: Any, value: Any) -> Any:
