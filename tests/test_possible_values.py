@@ -135,6 +135,17 @@ def test_the_command_line(tmp_path, capsys):
     assert "bounds" in capsys.readouterr().out
 
 
+def test_the_flags_that_a_warning_names_exist(tmp_path, capsys):
+    gauges().to_csv(given := str(tmp_path / "in.csv"), index=False)
+    words = ["grid", given, str(tmp_path / "out.csv"), "--spacing", "0.1", "--kernel", "cubic"]
+    assert not main(words)
+    warned = capsys.readouterr().err
+    assert "--no-circular" in warned
+    assert "--bounds None,None" in warned
+    assert not main([*words, "--no-circular", "--bounds", "None,None"])
+    assert not capsys.readouterr().err
+
+
 def droplet():
     source = box(11)
     source.cell_data["alpha"] = (np.linalg.norm(centres(source) - 0.5, axis=1) < 0.3) * 1.0

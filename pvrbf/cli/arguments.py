@@ -207,6 +207,8 @@ def _parser() -> tuple[argparse.ArgumentParser, Any]:
             for field in fields(Options):
                 plain = {"type": _value, "help": field.metadata["help"]}
                 _add(model, field.name, _MODEL_FORMS.get(field.name, plain))
+            straight: Any = {"dest": "circular", "action": "append_const", "const": ("", False)}
+            model.add_argument("--no-circular", **straight, help="no array is an angle, however it looks")
     summary = "compile the loops for large jobs now, as for a container image"
     command = commands.add_parser(
         "compile", prog="pvrbf compile", help=summary, description=f"{summary.capitalize()}."
