@@ -43,8 +43,14 @@ def _panel(array: Any, axes: Sequence[str], panel: Any, colours: str) -> None:
         panel.set_aspect("equal" if width < 10 * height < 100 * width else "auto")
         panel.locator_params(nbins=5)
     ticks = {dim: array[dim].values if dim in array.coords else np.array(cut) for dim, cut in cuts.items()}
-    where = [f"{dim} = {np.array2string(tick, precision=4)}" for dim, tick in ticks.items()]
+    where = [f"{dim} = {_label(tick)}" for dim, tick in ticks.items()]
     panel.set_title(", ".join([str(array.name), *where]))
+
+
+def _label(tick: Any) -> str:
+    if tick.dtype.kind == "M":
+        return str(np.datetime_as_string(tick, unit="auto"))
+    return np.array2string(tick, precision=4)
 
 
 def draw_mesh(mesh: Any, names: Sequence[str], path: str) -> None:
