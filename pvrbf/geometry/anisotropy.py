@@ -60,8 +60,12 @@ class Anisotropy:
             [math.sin(azimuth) * math.cos(dip), math.cos(azimuth) * math.cos(dip), -math.sin(dip)]
         )
         right = np.array([math.cos(azimuth), -math.sin(azimuth), 0.0])
-        minor = math.cos(roll) * right - math.sin(roll) * np.cross(right, major)
-        rows = [major, minor / self.ratio, np.cross(minor, major) / self.vertical_ratio]
+        up = np.array([math.sin(azimuth) * math.sin(dip), math.cos(azimuth) * math.sin(dip), math.cos(dip)])
+        minor, third = (
+            math.cos(roll) * right - math.sin(roll) * up,
+            math.cos(roll) * up + math.sin(roll) * right,
+        )
+        rows = [major, minor / self.ratio, third / self.vertical_ratio]
         return np.array(rows)[:dimension, :dimension]
 
 

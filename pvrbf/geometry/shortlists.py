@@ -3,42 +3,56 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Floats, Ints
 
-# One bit for each place on a list.
-_LENGTH, _BITS = 32, np.dtype("<u4")
+# One bit of a word for each place on a list.
+_LENGTH = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Shortlists:
-    """For each target its nearest points (m, 32), nearest first. `count` stands for a missing one."""
+    """For each target its nearest points (32, m), nearest first. The first places lie together in memory."""
 
     targets: Floats
-    count: int
-    nearest: Ints
+    nearest: NDArray[np.unsignedinteger]
     distances: Floats
+    #: (n, m): the bit of a point's place on a target's list, or 0. And (m,) the bits of all points.
+    bits: NDArray[np.uint32]
+    filled: NDArray[np.uint32]
 
     @classmethod
     def of(cls, points: Floats, targets: Floats) -> "Shortlists":
-        distances, nearest = KDTree(points).query(targets, _LENGTH)
-        return cls(targets, len(points), nearest, distances)
+        places = np.arange(min(_LENGTH, len(points)), dtype=np.uint32)
+        distances, nearest = (table.T for table in KDTree(points).query(targets, places + 1))
+        bits = np.zeros((len(points), len(targets)), np.uint32)
+        bits[nearest, np.arange(len(targets))] = 1 << places[:, None]
+        nearest = np.ascontiguousarray(nearest, np.min_scalar_type(len(points)))
+        return cls(targets, nearest, np.ascontiguousarray(distances), bits, np.bitwise_or.reduce(bits))
 
     def query(self, members: Ints, tree: KDTree, chosen: Ints, k: int) -> tuple[Floats, Ints]:
         """``tree.query(targets[chosen], k)``, transposed, for the tree of the distinct points[members]."""
-        position = np.full(self.count + 1, -1)
+        position = np.full(len(self.bits), -1)
         position[members] = np.arange(len(members))
-        lists = self.nearest if len(chosen) == len(self.nearest) else self.nearest.take(chosen, axis=0)
         # A list's members are the set bits of a word. Each turn takes the lowest of them off.
-        left = np.packbits((position >= 0).take(lists), bitorder="little").view(_BITS)
-        places = np.empty((k, len(chosen)), np.intp)
-        for turn in range(k):
+        left, below = self._words(position >= 0).take(chosen), np.empty((k, len(chosen)), np.uint32)
+        for turn in below:
             lowest = left & -left
-            places[turn], left = np.bitwise_count(lowest - 1), left ^ lowest
-        places += _LENGTH * chosen
+            np.subtract(lowest, 1, out=turn)
+            left ^= lowest
+        places = np.bitwise_count(below).astype(np.intp)
+        places *= len(self.targets)
+        places += chosen
         distances = self.distances.take(places, mode="clip")
-        found = position.take(self.nearest.take(places, mode="clip"))
+        found = position.take(self.nearest.take(places, mode="clip"), mode="clip")
         if len(short := np.flatnonzero(lowest == 0)):
             distances.T[short], found.T[short] = tree.query(self.targets[chosen[short]], range(1, k + 1))
         return distances, found
+
+    def _words(self, is_member: NDArray[np.bool_]) -> NDArray[np.uint32]:
+        """The members' bits (m,), from them or from the others, whichever are fewer."""
+        if 2 * np.count_nonzero(is_member) < len(is_member):
+            return np.bitwise_or.reduce(self.bits[is_member])
+        return self.filled ^ np.bitwise_or.reduce(self.bits[~is_member])

@@ -18,7 +18,6 @@ from pvrbf.gridding.setting import Placement
 from pvrbf.io.records import CENSORED
 from pvrbf.io.reference import GLOBE
 from pvrbf.model.equations.space import Space
-from pvrbf.model.fields.columns import Estimate
 from pvrbf.model.fields.named import Fields
 from pvrbf.model.fields.outlook import Outlook
 from pvrbf.model.fields.reach import Reach
@@ -244,13 +243,15 @@ class Fitted:
         batch, placement = self.batch, self.batch.placement
         targets = placement.grid.to(placement.model, points)
         members = {}
-        for key, estimate in self.fields(targets, batch.error, drift).items():
+        for key, estimate in self.fields(targets, batch.error, drift, bool(batch.sliced)).items():
             names, values, std = batch.members[key], estimate.values, estimate.std
             if not names[1:]:
                 values, std = values[..., None], None if std is None else std[..., None]
             members[key] = {name: values[..., i] for i, name in enumerate(names)}
             if std is not None:
-                power = self._powers(key, estimate, targets, drift) if key in batch.sliced else estimate.power
+                power: Any = estimate.power
+                if key in batch.sliced:
+                    power = estimate.each_power()[..., 0] if names[1:] else estimate.each_power()
                 members[key] |= {f"{name}_std": std[..., i] for i, name in enumerate(names)}
                 members[key] |= {f"{name}_power": power for name in names}
         return members
@@ -263,11 +264,6 @@ class Fitted:
             names = self.batch.members[key]
             for (i, name), (ending, values) in product(enumerate(names), outcomes.items()):
                 yield name, ending, values[..., i] if names[1:] else values
-
-    def _powers(self, key: str, estimate: Estimate, targets: Floats, drift: list[Floats]) -> Any:
-        """The power function of each slice."""
-        powers = self.fields.powers(key, estimate, targets, drift)
-        return powers[..., 0] if self.batch.members[key][1:] else powers
 
     def _blanked(self, key: str, values: NDArray[Any], covered: Sequence[Bools]) -> NDArray[Any]:
         """NaN in each slice where its own data do not reach."""

@@ -144,9 +144,12 @@ class Parts:
     def powers(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
         return self.evaluate(where, drift, lambda fit, query: fit.power(query)[:, None], silent=True)
 
-    def errors(self, where: Where, drift: Any = None) -> tuple[Floats, Callable[[Any], Any]]:
-        """Each column's standard error and, as the last column, the first one's power function."""
-        return self.evaluate(where, drift, _std_and_power, extra=1, silent=True)
+    def errors(
+        self, where: Where, drift: Any = None, each_power: bool = False
+    ) -> tuple[Floats, Callable[[Any], Any]]:
+        """Each column's standard error, and then the first part's power function, or each column's."""
+        extra = self.layout.width if each_power else 1
+        return self.evaluate(where, drift, _std_and_power, extra, silent=True)
 
     def mapped(self, change: Callable[[Fit], Fit]) -> "Parts":
         return replace(self, each=tuple(replace(part, fit=change(part.fit)) for part in self.each))
@@ -174,10 +177,11 @@ class Parts:
         self, where: Where, drift: Any, compute: Callable[[Fit, Query], Floats], extra: int = 0,
         silent: bool = False, whole: bool = False,
     ) -> tuple[Floats, Callable[[Any], Any]]:  # fmt: skip
-        """A table (m, width + extra), and what shapes its rows. Extra columns are the first part's.
+        """A table (m, width + extra), and what shapes its rows.
 
-        If `compute` is `silent`, it never warns, and so the parts may run on other threads. With
-        `whole`, it gets all targets at once.
+        `compute` may give one more column than the part has. One `extra` column takes the first part's, and
+        `width` of them take each part's. If `compute` is `silent`, it never warns, and so the parts may run
+        on other threads. With `whole`, it gets all targets at once.
         """
         if isinstance(where, Observation):
             frame = self.frame
@@ -192,7 +196,8 @@ class Parts:
         check_memory(
             8.0 * len(asked) * width, f"a result at {len(asked):,} points", "Evaluate them in pieces."
         )
-        table = np.full((len(asked), width + extra), np.nan)
+        # Parts write whole columns, which should then lie together in memory.
+        table = np.full((len(asked), width + extra), np.nan, order="F" if self.each[1:] else "C")
         size = max(_CHUNK, self.count) * min(1, 16 / width)
         chunks = spans(
             len(asked), len(asked) if whole else min(size, most_targets(len(self.each), self.count))
@@ -200,9 +205,12 @@ class Parts:
         label = "Evaluating" if len(chunks) * len(self.each) > 2 else None
 
         def fill(query: Query, out: Floats, rows: Any, advance: Callable[[float], None], part: Part) -> None:
-            result, own = part.computed(compute, query, silent), extra if part is self.each[0] else 0
-            columns = np.append(part.columns, np.arange(width, width + own))
-            out[rows, columns] = result[:, : len(columns)]
+            result = part.computed(compute, query, silent)
+            out[rows, part.columns] = result[:, : len(part.columns)]
+            if extra == width:
+                out[rows, width + part.columns] = result[:, -1:]
+            elif extra and part is self.each[0]:
+                out[rows, [width]] = result[:, -1:]
             advance(1)
 
         with (

@@ -1,6 +1,7 @@
 """Named arrays side by side as the columns of one solve, and the way back."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,8 +13,10 @@ from pvrbf.model.meaning.recognition import Array, meaning_of
 from pvrbf.model.observed.arrays import Layout
 from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.threads import parallel, spans
 
 Arrays = Mapping[str, ArrayLike | Array]
+_BLOCK = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,15 @@ class Estimate:
     power: Floats | None = None
     std: Floats | None = None
     meaning: Meaning = field(default_factory=Meaning)
+    #: (m, ...), if it was asked for, and the components' gaps differ.
+    own_powers: Floats | None = None
+
+    def each_power(self) -> Floats:
+        """The power function of each component (m, ...)."""
+        if self.own_powers is not None:
+            return self.own_powers
+        assert self.power is not None
+        return np.where(np.isnan(self.values), np.nan, self.power.reshape(-1, *[1] * (self.values.ndim - 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +47,11 @@ class Coding:
     def width(self) -> int:
         """Of the columns that are fitted."""
         return self.layout.width // self.meaning.given * self.meaning.fitted
+
+    def shared(self, columns: Floats) -> Floats:
+        """For each component (m, ...), what is the same in all the columns that it is fitted in."""
+        firsts, given = columns[:, :: self.meaning.fitted], self.meaning.given
+        return self.layout.restore(np.repeat(firsts, given, axis=1) if given > 1 else firsts).real
 
 
 def as_arrays(fields: Arrays) -> dict[str, Array]:
@@ -66,7 +83,17 @@ def decoded(
     for name, own in columns_of(codings).items():
         layout, meaning = codings[name].layout, codings[name].meaning
         fitted = columns[:, own], None if std is None else std[:, own], places
-        meaning.inspect(values := meaning.values(*fitted), places)
-        spread = None if power is None else layout.restore_size(meaning.spread(*fitted))  # type: ignore[arg-type]
+        apply: Any = operator.call if meaning.is_linear else _in_blocks
+        meaning.inspect(values := apply(meaning.values, *fitted), places)
+        spread = None if power is None else layout.restore_size(apply(meaning.spread, *fitted))
         estimates[name] = Estimate(layout.restore(values), power, spread, meaning)
     return estimates
+
+
+def _in_blocks(rowwise: Callable[..., Floats], mean: Floats, std: Any, places: Floats) -> Floats:
+    """Formulas of many steps are several times faster on blocks that stay in the cache."""
+
+    def block(rows: slice) -> Floats:
+        return rowwise(mean[rows], None if std is None else std[rows], places[rows])
+
+    return np.concatenate(parallel(block, spans(len(mean), _BLOCK / mean.shape[1]) or [slice(0)]))

@@ -45,6 +45,18 @@ class Group:
             name: self.parts.held_out(residuals, c.meaning, own[name]) for name, c in self.codings.items()
         }
 
+    def __call__(self, targets: Floats, error: bool, drift: Any, each_power: bool) -> dict[str, Estimate]:
+        parts, values = self.parts, self.parts.values(targets, drift)[0]
+        if not (error or parts.meaning.needs_std):
+            return decoded(self.codings, targets, values)
+        each_power = each_power and error and len(parts.each) > 1
+        std, powers = np.hsplit(parts.errors(targets, drift, each_power)[0], [parts.layout.width])
+        first = powers[:, parts.each[0].columns[0] if each_power else 0] if error else None
+        estimates = decoded(self.codings, targets, values, first, std)
+        for name, own in columns_of(self.codings).items() if each_power else ():
+            estimates[name] = replace(estimates[name], own_powers=self.codings[name].shared(powers[:, own]))
+        return estimates
+
 
 @dataclass(frozen=True, eq=False)
 class Fields:
@@ -169,24 +181,15 @@ class Fields:
             self, groups=tuple(replace(g, parts=g.parts.planned_for(targets)) for g in self.groups)
         )
 
-    def powers(self, name: str, estimate: Estimate, targets: Floats, drift: Any = None) -> Floats:
-        """The power function of each component (m, ...), which differs where their gaps do."""
-        group, layout = self.group(name), self.layouts[name]
-        if group is None or len(group.parts.each) == 1:
-            shared = np.reshape(estimate.power, (-1,) + (1,) * len(layout.shape))  # type: ignore[arg-type]
-            return np.where(np.isnan(estimate.values), np.nan, shared)
-        table, meaning = group.parts.powers(targets, drift)[0], group.codings[name].meaning
-        return layout.restore(np.repeat(table[:, :: meaning.fitted], meaning.given, axis=1)).real
-
-    def __call__(self, targets: Floats, error: bool = False, drift: Any = None) -> dict[str, Estimate]:
+    def __call__(
+        self, targets: Floats, error: bool = False, drift: Any = None, each_power: bool = False
+    ) -> dict[str, Estimate]:
+        """With `each_power`, components whose gaps differ get their own power functions too."""
         estimates: dict[str, Estimate] = {}
         for group in self.groups:
-            values = group.parts.values(targets, drift)[0]
-            table = group.parts.errors(targets, drift)[0] if error or group.parts.meaning.needs_std else None
-            errors: Any = () if table is None else (table[:, -1] if error else None, table[:, :-1])
-            estimates |= decoded(group.codings, targets, values, *errors)
+            estimates |= group(targets, error, drift, each_power)
         for name in self.layouts.keys() - estimates.keys():
-            blank = np.full((len(values), *self.layouts[name].shape), np.nan)
+            blank = np.full((len(targets), *self.layouts[name].shape), np.nan)
             errors = (np.full(len(blank), np.nan), blank.copy()) if error else ()
             estimates[name] = Estimate(blank, *errors)
         return {name: estimates[name] for name in self.layouts}

@@ -96,7 +96,8 @@ class View:
         for own, (function, kept) in zip(np.split(coefficients, ends[:-1]), functions.items(), strict=True):
             own[:, kept] = function.coefficients.T
         values = coefficients @ self.matrix.T
-        values += np.hstack([function.drift_coefficients for function in functions]).T @ self.drift.T
+        for own, function in zip(np.split(values, ends[:-1]), functions, strict=True):
+            own += function.drift_coefficients.T @ self.drift.T
         return dict(zip(functions, np.split(values, ends[:-1]), strict=True))
 
     @cached_property
