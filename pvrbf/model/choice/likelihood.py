@@ -4,9 +4,9 @@ Up to some hundreds of observations it is exact. Beyond, it is summed over a bou
 every scale, each with a drift of its own, so that its cost does not grow with the data.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,7 +15,7 @@ from pvrbf.geometry.domains import Euclidean, as_domain
 from pvrbf.geometry.frame import Frame, embedded_metric
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.geometry.spacing import typical_spacing
-from pvrbf.kernels import Kernel
+from pvrbf.kernels import Kernel, Sum
 from pvrbf.model.choice.layers import layering
 from pvrbf.model.equations.blocks import Blocks, Restricted, drift_basis, thinnings, without_drift
 from pvrbf.model.equations.scheme import Scheme
@@ -26,8 +26,11 @@ from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.summation.sums import gram
 
 _WHOLE, _BLOCK, _BLOCKS, _COLUMNS = 520, 128, 16, 12
+_KEPT_TERMS = 4
 #: The step, in each parameter, of the differences that give the slopes.
 DIFFERENCE = 1e-3
+# An array as the key of a cache.
+_Key = bytes | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,8 @@ class Model:
     kernel: Kernel
     stretch: Floats | None
     ratio: float
+    #: Of the coordinates that barriers add. They leave the span of the drift alone, so the blocks serve all.
+    weights: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +118,7 @@ class Likelihood:
     def __init__(self, survey: Survey, count: int, options: Options, least_degree: int) -> None:
         """Of the `count` observations that cover the survey most evenly."""
         data, embedded, groups = survey.data, survey.embedded, _groups(survey.blocks, count)
-        self.centre, self.noise_is_known = embedded.mean(axis=0), data.noise is not None
+        centre, self.noise_is_known = embedded.mean(axis=0), data.noise is not None
         used = np.concatenate(groups)
         self.sample = data[used[np.sort(np.unique(used, return_index=True)[1])]]
         self.space = Space.on(self.sample, options, least_degree)
@@ -134,32 +139,27 @@ class Likelihood:
         self.mean_square = float(np.mean(np.vstack([block.values for block in self.blocks]) ** 2))
         # Blocks that overlap, and columns that are alike, hold less evidence than independent ones would.
         self.weight = len(self.sample) / len(used) / np.sqrt(self.columns)
-        self._placed = lru_cache(8)(self._place)
-
-    def _place(self, stretch: bytes | None) -> list[Functionals]:
-        frame = self.space.frame
-        if stretch is not None:
-            matrix = np.frombuffer(stretch).reshape(frame.domain.own_dimension(frame.columns), -1)
-            frame = replace(
-                frame, transform=embedded_metric(frame.domain, matrix, frame.columns, self.centre).T
-            )
-        working = self.observed.mapped(frame)
-        return [working[block.rows] for block in self.blocks]
+        # Neither cache refers to us, so their memory is freed without waiting for the garbage collector.
+        rows_of = [block.rows for block in self.blocks]
+        self._placed = lru_cache(8)(partial(_place, self.space.frame, centre, self.observed, rows_of))
+        # Most steps of a search change the noise, a weight or one scale, and leave the other terms alone.
+        self._terms = lru_cache(_KEPT_TERMS)(partial(_term, self.space, self._placed))
 
     def lengths(self, stretch: Floats | None) -> tuple[float, float]:
         """The spacing and the extent of the observations, as a kernel sees them."""
-        placed = self._placed(None if stretch is None else stretch.tobytes())
+        placed = self._placed(_key(stretch))
         extent = np.linalg.norm(np.ptp(np.vstack([block.locations for block in placed]), axis=0))
         return typical_spacing(placed[0].locations, self.space.frame.own_dimension), float(extent or 1)
 
-    def placed(self, model: Model) -> list[Functionals]:
-        """Each block in the model's working coordinates."""
-        return self._placed(None if model.stretch is None else model.stretch.tobytes())
-
     def matrices(self, model: Model) -> list[Floats]:
         """The covariance of each block, up to the squared amplitude."""
-        kernel = self.space.with_kernel(model.kernel, model.stretch is None).working_kernel
-        matrices = [gram(kernel, observed, observed) for observed in self.placed(model)]
+        kernel, geometry = model.kernel, (_key(model.stretch), _key(model.weights))
+        terms = zip(kernel.kernels, kernel.weights, strict=True) if isinstance(kernel, Sum) else [(kernel, 1)]
+        (first, weight), *others = terms
+        matrices = [weight * own for own in self._terms(first, *geometry)]
+        for term, weight in others:
+            for matrix, own in zip(matrices, self._terms(term, *geometry), strict=True):
+                matrix += weight * own
         for matrix, block in zip(matrices, self.blocks, strict=True):
             matrix.flat[:: len(matrix) + 1] += model.ratio * block.pattern
         return matrices
@@ -211,6 +211,39 @@ class Likelihood:
         if not self.noise_is_known:
             information -= np.outer(gains, gains) / (self.freedom * self.columns)
         return self.weight * (self.columns * traces - gains), self.weight * information
+
+
+def _key(array: Floats | None) -> _Key:
+    return None if array is None else array.tobytes()
+
+
+def _place(
+    frame: Frame, centre: Floats, observed: Functionals, blocks: Sequence[slice], stretch: _Key
+) -> list[Functionals]:
+    if stretch is not None:
+        matrix = np.frombuffer(stretch).reshape(frame.domain.own_dimension(frame.columns), -1)
+        frame = replace(frame, transform=embedded_metric(frame.domain, matrix, frame.columns, centre).T)
+    working = observed.mapped(frame)
+    return [working[rows] for rows in blocks]
+
+
+def _term(
+    space: Space, placed: Callable[[_Key], list[Functionals]], kernel: Kernel, stretch: _Key, weights: _Key
+) -> list[Floats]:
+    """One kernel's matrix in each block."""
+    working, blocks = space.with_kernel(kernel, stretch is None).working_kernel, placed(stretch)
+    if weights is not None:
+        factors = np.r_[np.ones(space.frame.flat.dimension), np.frombuffer(weights)]
+        blocks = [_stretched(block, factors) for block in blocks]
+    return [gram(working, observed, observed) for observed in blocks]
+
+
+def _stretched(functionals: Functionals, factors: Floats) -> Functionals:
+    """The same functionals, in coordinates that are multiplied by the factors."""
+    if (atoms := functionals.atoms) is not None:
+        chain_rule = np.r_[factors, 1][atoms.axes].prod(axis=1)
+        atoms = replace(atoms, points=atoms.points * factors, weights=atoms.weights * chain_rule)
+    return Functionals(functionals.locations * factors, atoms)
 
 
 def _groups(blocks: Blocks, count: int) -> list[Ints]:

@@ -1,13 +1,12 @@
 """The weights of a lift, from the likelihood: how far apart the two sides of a barrier are."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from pvrbf.geometry.barriers.lift import Lift
-from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Matern
 from pvrbf.model.choice.likelihood import Likelihood, Model, Survey
 from pvrbf.model.choice.scoring import Parameter, maximise
@@ -27,20 +26,6 @@ _SPACINGS = 100
 _FEWEST, _NEIGHBOURS = 5, 6
 
 
-@dataclass(frozen=True, eq=False)
-class _Weighted(Model):
-    weights: Floats
-
-
-class _LiftedLikelihood(Likelihood):
-    """Scaling a coordinate does not change the span of the drift, so the blocks serve all weights."""
-
-    def placed(self, model: Model) -> list[Functionals]:
-        assert isinstance(model, _Weighted)
-        factors = np.r_[np.ones(self.space.frame.flat.dimension), model.weights]
-        return [_stretched(block, factors) for block in super().placed(model)]
-
-
 def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
     """The options with their lift's weights settled. A kernel that is still to be chosen has a stand-in."""
     options = lifted_for(data, options)
@@ -57,7 +42,7 @@ def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
     kernel = Matern(smoothness=2.5) if free_kernel else Space.on(data, replace(pilot, barriers=None)).kernel
     pattern = np.ones(len(data)) if free_noise else data.smoothing if data.noise is None else data.noise**2
     survey = Survey.of(replace(data, smoothing=pattern, noise=data.noise if free_ratio else None), pilot)
-    likelihood = _LiftedLikelihood(survey, len(data), replace(pilot, kernel=kernel, scale=None), least_degree)
+    likelihood = Likelihood(survey, len(data), replace(pilot, kernel=kernel, scale=None), least_degree)
     if likelihood.freedom < _FEWEST or not likelihood.mean_square:
         return replace(options, barriers=lift.weighted(lift.weights))
 
@@ -70,7 +55,7 @@ def weighed(data: Data, options: Options, least_degree: int = 0) -> Options:
             if free_kernel
             else kernel
         )
-        return _Weighted(
+        return Model(
             own,
             None,
             unit * math.exp(point[lift.dimension] if free_ratio else 0),
@@ -127,11 +112,3 @@ def _floors(lift: Lift, data: Data) -> Floats:
     one, other = points[pairs[lift.parts(*places[pairs.T])].T]
     facing = np.sum(((lift.coordinates(one) - lift.coordinates(other)) / lift.heights) ** 2, axis=0)
     return np.maximum(math.log(0.5) - 2 * facing, _NONE)
-
-
-def _stretched(functionals: Functionals, factors: Floats) -> Functionals:
-    """The same functionals, in coordinates that are multiplied by the factors."""
-    if (atoms := functionals.atoms) is not None:
-        chain_rule = np.r_[factors, 1][atoms.axes].prod(axis=1)
-        atoms = replace(atoms, points=atoms.points * factors, weights=atoms.weights * chain_rule)
-    return Functionals(functionals.locations * factors, atoms)
