@@ -8,6 +8,7 @@ import pyvista as pv
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
+from pvrbf.io.dates import as_text
 from pvrbf.io.meshes import merged
 from pvrbf.io.writers.grids import grid_axes
 from pvrbf.runtime.files import written_whole
@@ -48,9 +49,7 @@ def _panel(array: Any, axes: Sequence[str], panel: Any, colours: str) -> None:
 
 
 def _label(tick: Any) -> str:
-    if tick.dtype.kind == "M":
-        return str(np.datetime_as_string(tick, unit="auto"))
-    return np.array2string(tick, precision=4)
+    return str(as_text(tick, brief=True)) if tick.dtype.kind == "M" else np.array2string(tick, precision=4)
 
 
 def draw_mesh(mesh: Any, names: Sequence[str], path: str) -> None:

@@ -119,10 +119,11 @@ def assembled_dates(parts: dict[str, NDArray[Any]]) -> Dates:
     return np.asarray(dates, "M8[us]")
 
 
-def as_text(dates: Dates) -> NDArray[np.str_]:
-    """In ISO's form, with the time of day only if some have one."""
-    whole_days = (dates == dates.astype("M8[D]"))[~np.isnat(dates)].all()
-    return np.datetime_as_string(dates, "D" if whole_days else "s")
+def as_text(dates: Dates, brief: bool = False) -> NDArray[np.str_]:
+    """In ISO's form, with the time of day only if some have one, and if `brief` the seconds likewise."""
+    known = dates[~np.isnat(dates)]
+    exact: Any = (unit for unit in ("D", "m")[: 1 + brief] if (known == known.astype(f"M8[{unit}]")).all())
+    return np.datetime_as_string(dates, next(exact, "s"))
 
 
 def with_iso_dates(table: Any, dayfirst: bool) -> Any:
