@@ -134,10 +134,11 @@ def _fit(
 ) -> Interpolant:
     wanted = constraints(cloud, sites, enclosed=enclosed)
     spacing = float(np.quantile(cloud.spacing, 0.25))
-    # These two covariances are equally rough at the scale of the spacing.
-    kernel, amplitude = "cubic", cloud.roughness
+    # These two covariances are equally rough at the scale of each value: the spacing, or its distance from
+    # the scan. With one amplitude for all, far values would hardly count, and the solver would crawl.
+    kernel, amplitude = "cubic", np.full(len(wanted.values), cloud.roughness)
     if len(sites) > _FEW:
-        kernel, amplitude = "linear", 4 * cloud.roughness * spacing**2
+        kernel, amplitude = "linear", 4 * amplitude * np.maximum(spacing, abs(wanted.values)) ** 2
     extent = max(float(np.ptp(wanted.values)), spacing)
     # Solving far below the scan's relief, or the tolerance, would only raise the order of the multipole sums.
     share = max(0.5 * float(np.mean(cloud.relief / cloud.spacing)), 0.3 * tolerance / spacing)
