@@ -10,9 +10,9 @@ from pvrbf.geometry.domains import Periodic as Periodic
 from pvrbf.geometry.shell import Shell as Shell
 from pvrbf.gridding import grid as grid
 from pvrbf.io import read as read
-from pvrbf.mesh import Transfer as Transfer
-from pvrbf.mesh import interpolate as interpolate
-from pvrbf.mesh import morph as morph
+from pvrbf.mesh.interpolation import interpolate as interpolate
+from pvrbf.mesh.morphing.api import morph as morph
+from pvrbf.mesh.transfer import Transfer as Transfer
 from pvrbf.model.fits.report import Report as Report
 from pvrbf.model.fitting import fit as fit
 from pvrbf.model.fitting import recover as recover

@@ -31,7 +31,7 @@ def load(path: str | PathLike[str], functions: storage.Functions = ()) -> Any:
     array([1., 1.])
     """
     if archive.holds(Path(path).expanduser(), "transfer"):
-        from pvrbf.mesh import Transfer
+        from pvrbf.mesh.transfer import Transfer
 
         return Transfer.load(path)
     return Interpolant(storage.read(path, functions))

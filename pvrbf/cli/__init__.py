@@ -6,19 +6,25 @@ import warnings
 from collections.abc import Sequence
 
 from pvrbf.cli.arguments import in_shell_words, parse
+from pvrbf.cli.process import streamline
 from pvrbf.runtime.errors import RBFWarning, SolveError
 
 __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. The status is 0, 1 for a failure, 2 for wrong usage, and 130 after Ctrl-C."""
+    """Run the command. The status is 0, 1 for a failure, 2 for wrong usage, and 130 after Ctrl-C.
+
+    Without `argv` it takes the process's arguments, and the process for its own.
+    """
     if hasattr(sys.stdout, "reconfigure"):  # a column's name may lie outside the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    if argv is None:
+        streamline(arguments)
     said: set[str] = set()
 
     def tell(kind: str, message: object) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pvrbf.cli import summaries
-from pvrbf.io.meshes import blocks_of
+from pvrbf.cli.process import is_parquet
 from pvrbf.io.readers import load
 from pvrbf.io.readers.records import Loaded, ReadOptions
 from pvrbf.io.sources import as_dataset
@@ -82,7 +82,7 @@ def _contouring(arguments: Namespace) -> dict[str, float]:
 def _grid_source(arguments: Namespace) -> tuple[Any, dict[str, Any]]:
     """The source, and the arguments as they apply to it. Parquet may exceed memory, so it stays on disk."""
     path, given = Path(arguments.input), vars(arguments)
-    if (path.suffix.lower() in (".parquet", ".pq") or any(path.glob("*.parquet"))) and not arguments.nodata:
+    if is_parquet(arguments) and not arguments.nodata:
         return path, given
     loaded = _read(arguments.input, arguments, arguments.scalars)
     if arguments.tiles:
@@ -176,6 +176,8 @@ def _error_arrays(names: Any) -> list[str]:
 
 def _deliver(mesh: Any, names: list[str], errors: list[str], arguments: Namespace, inputs: list[str]) -> None:
     """Write and draw a mesh. Error fields that only the picture needs stay out of the file."""
+    from pvrbf.io.meshes import blocks_of
+
     kept = mesh
     if arguments.plot and not arguments.error:
         kept = mesh.copy()

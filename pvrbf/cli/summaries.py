@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pvrbf.io.axes import parsed_crs
-from pvrbf.io.meshes import blocks_of
 from pvrbf.io.readers.records import Loaded
 from pvrbf.io.records import Field
 from pvrbf.io.sources import located
@@ -134,6 +133,8 @@ def of_nodes(grid: Any, nodes: Mapping[str, int]) -> str:
 
 
 def of_mesh(mesh: Any) -> str:
+    from pvrbf.io.meshes import blocks_of
+
     blocks = blocks_of(mesh)
     points, cells = sum(block.n_points for block in blocks), sum(block.n_cells for block in blocks)
     return f"{points:,} points, {cells:,} cells"

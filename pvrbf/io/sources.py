@@ -77,13 +77,13 @@ def as_dataset(source: Any, *, coords: Coords = None) -> Any:
     from pvrbf.io.datasets import to_dataset
 
     loaded = _opened(source, coords, None)
-    if _is(loaded.content, "pyvista", "DataSet", "MultiBlock") and loaded.coords is None:
+    if is_a(loaded.content, "pyvista", "DataSet", "MultiBlock") and loaded.coords is None:
         return loaded.content
     group = located(loaded)[0]
     return to_dataset(_select(group, _arrays(group), None))
 
 
-def _is(source: Any, library: str, *classes: str) -> bool:
+def is_a(source: Any, library: str, *classes: str) -> bool:
     """isinstance, without importing a library that the caller has not."""
     module = sys.modules.get(library)
     return module is not None and isinstance(source, tuple(getattr(module, name) for name in classes))
@@ -92,7 +92,7 @@ def _is(source: Any, library: str, *classes: str) -> bool:
 def _opened(source: Any, coords: Coords, wanted: list[str] | None) -> Loaded:
     if isinstance(source, str | os.PathLike):
         return load(source, ReadOptions(coords), wanted)
-    if _is(source, "pyvista", "PartitionedDataSet"):
+    if is_a(source, "pyvista", "PartitionedDataSet"):
         from pvrbf.io.cells import as_blocks
 
         source = as_blocks(source)
@@ -102,13 +102,13 @@ def _opened(source: Any, coords: Coords, wanted: list[str] | None) -> Loaded:
 def located(loaded: Loaded, wanted: list[str] | None = None) -> list[Samples]:
     """A source's points and, if it has cell data, its cell centres, with no array chosen yet."""
     source, coords = loaded.content, loaded.coords
-    if _is(source, "pyvista", "DataSet", "MultiBlock"):
+    if is_a(source, "pyvista", "DataSet", "MultiBlock"):
         from pvrbf.io.meshes import mesh_samples
 
         groups = mesh_samples(source, coords)
-    elif _is(source, "pandas", "DataFrame"):
+    elif is_a(source, "pandas", "DataFrame"):
         groups = [table_samples(source, coords)]
-    elif _is(source, "xarray", "Dataset", "DataArray"):
+    elif is_a(source, "xarray", "Dataset", "DataArray"):
         groups = [xarray_samples(source, coords, wanted)]
     else:
         raise TypeError(

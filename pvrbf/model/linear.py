@@ -11,9 +11,6 @@ from pvrbf.model.choice import choose
 from pvrbf.model.choice.weights import weighed
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.fits import doubts
-from pvrbf.model.fits.approximation.least_squares import LeastSquares
-from pvrbf.model.fits.approximation.multilevel import Multilevel
-from pvrbf.model.fits.inequalities import constrained_fit
 from pvrbf.model.fits.interface import Fit
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.semidefinite import free_fit
@@ -115,12 +112,18 @@ def fit_part(data: Data, options: Options, least_degree: int = 0) -> Fit:
     """The fit of data without gaps."""
     options = weighed(data, options, least_degree)
     if data.limits is not None and (data.limits[..., 0] < data.limits[..., 1]).any():
+        from pvrbf.model.fits.inequalities import constrained_fit
+
         return constrained_fit(data, options, least_degree)
     data = replace(data, limits=None)
     if options.solver == "multilevel":
+        from pvrbf.model.fits.approximation.multilevel import Multilevel
+
         return Multilevel.of(data, options, least_degree)
     choice = choose(data, options, least_degree)
     if options.centres is not None:
+        from pvrbf.model.fits.approximation.least_squares import LeastSquares
+
         return LeastSquares.of(choice.data, choice.options, least_degree, choice.details)
     scheme = Scheme.on(choice.data, choice.options, least_degree)
     if free := free_fit(choice.data, choice.options, scheme, choice.details):

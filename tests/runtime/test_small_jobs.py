@@ -21,6 +21,7 @@ cloud["f"] = np.sin(3 * points).sum(axis=1)
 block = pv.ImageData(dimensions=(30, 30, 30), spacing=(1 / 29,) * 3)
 np.save("f.npy", block.rbf_interpolate(cloud, "f", error=True)["f"])
 assert not {"scipy.optimize", "scipy.stats", "scipy.interpolate", "pandas", "xarray"} & set(sys.modules)
+assert not {"scipy.sparse.linalg", "pvrbf.mesh.transfer", "pvrbf.model.storage"} & set(sys.modules)
 pvrbf.fit(points, cloud["f"], kernel="wendland").gradient(block.points[::9])
 np.savetxt("in.csv", np.c_[points[:200, :2], cloud["f"][:200]], delimiter=",", header="x,y,f", comments="")
 assert main(["grid", "in.csv", "out.nc", "--error"]) == 0
@@ -42,6 +43,21 @@ def test_small_jobs_import_no_numba_and_give_the_same_bits_once_it_is_there(tmp_
         patch.setattr(direct, "_PAIRS_WITHOUT_COMPILER", 0)
         block.rbf_interpolate(cloud, "f")
     np.testing.assert_array_equal(block.rbf_interpolate(cloud, "f")["f"], np.load(tmp_path / "f.npy"))
+
+
+@pytest.mark.parametrize("flags", [[], ["--chunks", "8"]])
+def test_the_command_grids_a_table_without_vtk_and_loads_dask_only_for_chunks(flags, tmp_path, rng):
+    if flags:
+        pytest.importorskip("dask.array")
+    points = rng.random((30, 2))
+    np.savetxt(tmp_path / "in.csv", np.c_[points, smooth(points)], delimiter=",", header="x,y,f", comments="")
+    code = f"import sys; sys.path[:] = {sys.path}; from pvrbf.cli import main; print(main(), *sys.modules)"
+    command = [sys.executable, "-c", code, "grid", "in.csv", "out.nc", "--shape", "9,9", *flags]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    status, *modules = done.stdout.splitlines()[-1].split()
+    assert status == "0", done.stderr
+    assert not {"pyvista", "vtkmodules"} & set(modules)
+    assert ("dask.array" in modules) == bool(flags)
 
 
 @pytest.mark.parametrize("kernel", ["thin_plate_spline", "matern32", "wendland"])

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pyvista as pv
-
-from pvrbf.io.sources import as_dataset
+from pvrbf.io.sources import as_dataset, is_a
 from pvrbf.io.writers.contours import map_axes, write_contours
 from pvrbf.io.writers.geotiff import plane, write_geotiff
 from pvrbf.io.writers.grids import axes_if_grid
@@ -65,7 +63,7 @@ def writer_for(path: PathLike, result: str) -> Writer:
 def check_form(nodes: Any, path: PathLike) -> None:
     """Refuse, before the work, a format that cannot hold a result on these nodes."""
     suffix = Path(path).suffix.lower()
-    if suffix.startswith(".vt") and (isinstance(nodes, pv.DataObject) or hasattr(nodes, "data_vars")):
+    if suffix.startswith(".vt") and (is_a(nodes, "pyvista", "DataObject") or hasattr(nodes, "data_vars")):
         in_vtk_form(as_dataset(nodes, coords=axes_if_grid(nodes)), suffix)
     elif suffix.startswith(".tif") and hasattr(nodes, "data_vars"):
         plane(nodes)
@@ -77,7 +75,7 @@ def write(result: Any, path: PathLike, inputs: Iterable[PathLike] = (), **option
     """Write an xarray grid or a PyVista dataset. `options` are those of the format's own function."""
     check_output(path, inputs)
     kind = "grid" if hasattr(result, "data_vars") else "mesh"
-    if isinstance(result, pv.PolyData) and result.faces.size and Path(path).suffix.lower() != ".csv":
+    if is_a(result, "pyvista", "PolyData") and result.faces.size and Path(path).suffix.lower() != ".csv":
         kind = "surface"
     writer = writer_for(path, kind)
     with written_whole(path) as scratch:

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyvista as pv
 
 from pvrbf.io.formulas import guarded
 from pvrbf.io.records import Field
-from pvrbf.io.sources import samples
+from pvrbf.io.sources import is_a, samples
 from pvrbf.io.stacks import step_names
 from pvrbf.io.writers.grids import axes_if_grid
 from pvrbf.runtime.errors import warn
@@ -19,7 +18,7 @@ def write_csv(result: Any, path: Path) -> None:
     """A row for each point, or for each cell where only the cells hold values."""
     import pandas as pd
 
-    if isinstance(result, pv.DataSet):  # a target out of reach keeps its row, with empty cells
+    if is_a(result, "pyvista", "DataSet"):  # a target out of reach keeps its row, with empty cells
         result = result.copy(deep=False)
         result.point_data.pop("vtkValidPointMask", None)
         result.cell_data.pop("vtkValidPointMask", None)

@@ -4,10 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyvista as pv
 
-from pvrbf.io.cells import unstructured
-from pvrbf.io.meshes import merged
 from pvrbf.io.sources import as_dataset
 from pvrbf.io.writers.grids import axes_if_grid, even_step
 from pvrbf.runtime.errors import warn
@@ -19,7 +16,7 @@ def write_vtk(result: Any, path: Path) -> None:
     in_vtk_form(as_dataset(result, coords=axes_if_grid(result)), path.suffix).save(path)
 
 
-def write_shape(surface: pv.PolyData, path: Path) -> None:
+def write_shape(surface: Any, path: Path) -> None:
     if lost := [name for name in surface.array_names if name.endswith(_ERRORS)]:
         warn(f"a {path.suffix} file does not keep {', '.join(lost)}: write .vtp for that.")
     rounding = float(np.spacing(np.float32(np.abs(surface.bounds).max())))
@@ -30,6 +27,11 @@ def write_shape(surface: pv.PolyData, path: Path) -> None:
 
 def in_vtk_form(dataset: Any, suffix: str) -> Any:
     """The dataset as the type that a VTK suffix stands for, if it can be that without loss."""
+    import pyvista as pv
+
+    from pvrbf.io.cells import unstructured
+    from pvrbf.io.meshes import merged
+
     if suffix == ".vtm":
         return dataset if isinstance(dataset, pv.MultiBlock) else pv.MultiBlock([dataset])
     dataset = merged(dataset) if isinstance(dataset, pv.MultiBlock) else dataset

@@ -20,7 +20,6 @@ from pvrbf.mesh.sites import Mesh, Sites
 from pvrbf.model.fields.columns import Arrays, Coding, Estimate, as_arrays
 from pvrbf.model.fields.labels import Vote
 from pvrbf.model.fields.named import Fields
-from pvrbf.model.fields.outlook import Outlook
 from pvrbf.model.fields.reach import Reach
 from pvrbf.model.meaning.kinds import IMPOSSIBLE
 from pvrbf.model.observed.arrays import Layout, as_columns
@@ -176,6 +175,8 @@ class Route:
 
     def outcomes(self, fields: Arrays) -> dict[str, Mapping[str, NDArray[Any]]]:
         """Of arrays that were just carried: see `Outlook`."""
+        from pvrbf.model.fields.outlook import Outlook
+
         with expecting(""):  # `carry` has given the warnings
             fitted = (self.fitted or self._fit(fields)).planned_for(int(self.reached.sum()))
             arrays, feet = as_arrays(fields), self.feet

@@ -12,7 +12,6 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
 from scipy.sparse import block_array, csr_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from pvrbf.io.cells import unstructured
@@ -142,6 +141,8 @@ def _shapes(grid: pv.UnstructuredGrid, dimension: int) -> tuple[Floats, Floats]:
 
 def _grown(seeds: Bools, allowed: Bools, incidence: csr_array) -> Bools:
     """The allowed cells that are joined to a seed through others of them."""
+    from scipy.sparse.csgraph import connected_components
+
     cells = np.flatnonzero(allowed)
     graph = block_array([[None, incidence[cells]], [incidence[cells].T, None]])
     parts, grown = connected_components(graph)[1][: len(cells)], np.zeros(len(seeds), bool)
