@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pvrbf.runtime import front_end
 from pvrbf.runtime.code_cache import CodeCache
 from pvrbf.runtime.pipeline import Loop
 
@@ -26,14 +27,20 @@ def _stamp(module: str) -> str:
     return hashlib.sha256(text).hexdigest()[:10]
 
 
-def jit(function: Callable[..., Any]) -> Any:
+def jit(function: Callable[..., Any], unroll: bool = False) -> Any:
     """Compile a serial loop that releases the GIL, and keep it on disk where a folder is writable.
 
     The cache goes by the function's name. So the name carries a digest of its source, of its callees in
     other files, and of the way in which it is compiled.
     """
-    function.__qualname__ += "_" + _stamp(function.__module__) + _stamp(__name__) + _stamp(Loop.__module__)
-    return Loop(function, _OPTIONS, CodeCache(function))
+    sources = function.__module__, __name__, Loop.__module__, front_end.__name__
+    function.__qualname__ += "_" + "".join(map(_stamp, sources))
+    return Loop(function, _OPTIONS, CodeCache(function), unroll)
+
+
+def unrolled(function: Callable[..., Any]) -> Any:
+    """`jit`, where LLVM's unrolling of short inner loops has been measured to pay for its time."""
+    return jit(function, unroll=True)
 
 
 def leaf(function: Callable[..., Any]) -> Any:

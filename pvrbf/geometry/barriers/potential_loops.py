@@ -6,7 +6,7 @@ import numpy as np
 
 from pvrbf.geometry.barriers.wall_loops import DEPTH, between
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.runtime.compiler import inline, jit
+from pvrbf.runtime.compiler import inline, jit, unrolled
 from pvrbf.runtime.triples import cross, dot
 
 # In the plane: a group's radius over its distance, the series' error, and the terms that reach it there.
@@ -63,7 +63,7 @@ def _add_segment(a: complex, b: complex, jumps: Floats, out: np.ndarray) -> None
         out[k] += complex(0, ((angle - at_b) * jumps[0, k] + at_b * jumps[1, k]) / (2 * math.pi))
 
 
-@jit
+@unrolled
 def sample_far_groups(
     ranges: Ints, centres: np.ndarray, radii: Floats, series: np.ndarray,
     middles: np.ndarray, reaches: Floats, circle: np.ndarray, samples: np.ndarray, near: Ints,
@@ -88,7 +88,7 @@ def sample_far_groups(
                 near[cell, count], count = node, count + 1
 
 
-@jit
+@unrolled
 def add_in_plane(
     ends: np.ndarray, jumps: Floats, ranges: Ints, centres: np.ndarray, radii: Floats, series: np.ndarray,
     middles: np.ndarray, reaches: Floats, taylor: np.ndarray, near: Ints,
@@ -148,7 +148,7 @@ def _add_triangle(corners: Floats, jumps: Floats, place: Floats, share: float, o
             out[k] += share * weight * jumps[j, k] / (4 * math.pi * square)
 
 
-@jit
+@unrolled
 def add_in_space(
     corners: Floats, jumps: Floats, ranges: Ints, centres: Floats, radii: Floats, moments: Floats,
     places: Floats, out: Floats,
