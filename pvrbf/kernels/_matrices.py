@@ -7,7 +7,7 @@ from pvrbf.kernels._formulas import HEADER, radial_factor
 from pvrbf.runtime.arrays import Floats, for_loops
 
 # Entries at a time: a formula's temporary arrays then stay in the second-level cache.
-_BLOCK = 2**14
+_BLOCK = 2**15
 
 
 def radial_matrix(program: Floats, x: Floats, y: Floats, compiled: bool = False) -> Floats:

@@ -1,9 +1,10 @@
-"""Refusing work that the machine cannot hold."""
+"""Refusing work that the machine cannot hold, and reusing the memory of work that it can."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import psutil
 
 #: For each version of Linux's control groups: the limit, what is in use, and the prefix of the statistics.
@@ -11,6 +12,11 @@ _FILES = {
     "cgroup2": ("memory.max", "memory.current", ""),
     "cgroup": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
+
+# glibc hands freed memory back to the system until it has seen a block of that size freed. Our chunks of a
+# few megabytes would then fault their pages in anew each time, which is a third of a small job. This block is
+# never touched, and has the effect of any array of its size.
+np.empty(2**21)
 
 
 def usable_memory() -> int:

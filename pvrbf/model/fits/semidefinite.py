@@ -15,7 +15,6 @@ from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.solving import WORST_MISFIT, warn_of_misfit
 from pvrbf.model.equations.space import Query
 from pvrbf.model.fits import doubts
-from pvrbf.model.fits.power_kernels import Conditioned
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.selected import Selected
 from pvrbf.model.observed.table import Data
@@ -72,6 +71,8 @@ def _free_equations(system: System) -> Ints | None:
     pivots = probe.factor.diagonal() ** 2
     if not probe.jitter and pivots.min(initial=np.inf) > _GAP * _ROUNDING * pivots.max(initial=size):
         return None
+    from pvrbf.model.fits.power_kernels import Conditioned
+
     rest = Conditioned.on(factor(system.anchors), system.observed, system.drift)
     variance, chosen = rest.variance + system.smoothing, list(system.anchors)
     variance[chosen] = 0
