@@ -5,17 +5,19 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.memory import check_memory
-from pvrbf.runtime.threads import spans
+from pvrbf.runtime.threads import parallel, spans
 
 Field = Callable[[Floats], Floats]
 
 # Corner c of a cell lies at these offsets: bit 0 of c is x, bit 1 is y and bit 2 is z.
 CORNERS = np.array([corner[::-1] for corner in product((0, 1), repeat=3)])
 
-_COARSEST = 48
+# The most cells along a side of the coarsest grid: if all are searched, and if seeds show the way.
+_SEARCHED, _SEEDED = 48, 128
 _BYTES_PER_CELL = 1200
 
 
@@ -34,10 +36,13 @@ class Lattice:
 
     def keys(self, cells: Ints) -> Ints:
         """The distinct keys of those of the cells (m, 3) that lie in the grid."""
-        return distinct(cells[((cells >= 0) & (cells < self.shape)).all(axis=1)] @ self.strides)
+        x, y, z = ((along >= 0) & (along < size) for along, size in zip(cells.T, self.shape, strict=True))
+        return distinct((cells @ self.strides)[x & y & z])
 
     def indices(self, keys: Ints) -> Ints:
-        return keys[:, None] // self.strides % (self.shape.astype(np.int64) + 1)
+        _, row, layer = self.strides
+        rows, layers = keys // row, keys // layer
+        return np.column_stack([keys - rows * row, rows - layers * (layer // row), layers])
 
     def positions(self, keys: Ints) -> Floats:
         return self.origin + self.indices(keys) * self.step
@@ -45,7 +50,7 @@ class Lattice:
 
 @dataclass(frozen=True)
 class Band:
-    """The keys (m,) of the crossed cells, and the function's values (m, 8) at their corners."""
+    """The keys (m,) of the crossed cells, ascending, and the function's values (m, 8) at their corners."""
 
     lattice: Lattice
     cells: Ints
@@ -55,7 +60,7 @@ class Band:
 def distinct(keys: Ints) -> Ints:
     """`np.unique` by sorting, which for many integers is far faster than by its hash table."""
     keys = np.sort(keys, axis=None)
-    return keys[np.diff(keys, prepend=-1) != 0]
+    return keys[np.r_[True, keys[1:] != keys[:-1]][: len(keys)]]
 
 
 def find_band(field: Field, lattice: Lattice, seeds: Floats, *, search: bool, distance: Field | None) -> Band:
@@ -64,9 +69,9 @@ def find_band(field: Field, lattice: Lattice, seeds: Floats, *, search: bool, di
     It is followed from the cells that hold `seeds` and, with `search`, from all that the coarsest grid
     shows. `distance` says how far points are outside the region of interest.
     """
-    lattices, factors = [lattice], []
-    while (longest := lattices[-1].shape.max()) > _COARSEST:
-        factors.append(int(min(4, np.ceil(longest / _COARSEST))))
+    lattices, factors, coarsest = [lattice], [], _SEARCHED if search else _SEEDED
+    while (longest := lattices[-1].shape.max()) > coarsest:
+        factors.append(int(min(4, np.ceil(longest / coarsest))))
         fine = lattices[-1]
         lattices.append(Lattice(fine.origin, fine.step * factors[-1], np.ceil(fine.shape / factors[-1])))
 
@@ -85,8 +90,14 @@ def find_band(field: Field, lattice: Lattice, seeds: Floats, *, search: bool, di
         guess = _crossed_children(band, factors.pop())
 
 
-def _crossed(values: Floats) -> np.ndarray:
-    return (values.min(axis=-1) < 0) & (values.max(axis=-1) >= 0)
+def _signs(values: Floats) -> NDArray[np.uint8]:
+    """For values (..., 8) at the corners of cells, a byte whose bit c says that corner c is negative."""
+    return np.packbits(values < 0, bitorder="little").reshape(values.shape[:-1])
+
+
+def _crossed(signs: NDArray[np.uint8], corners: int = 255) -> Bools:
+    """Whether the signs differ among the corners whose bits are set."""
+    return (signs & corners != 0) & (signs & corners != corners)
 
 
 def _crossed_children(band: Band, factor: int) -> Ints:
@@ -94,44 +105,54 @@ def _crossed_children(band: Band, factor: int) -> Ints:
     children = np.indices((factor,) * 3).reshape(3, -1).T
     shares = ((children[:, None] + CORNERS) / factor).reshape(-1, 1, 3)
     weights = np.where(CORNERS, shares, 1 - shares).prod(axis=2)
-    found = [np.empty((0, 3), np.int64)]
-    for span in spans(len(band.cells), 4096):
-        parent, child = np.nonzero(_crossed((band.values[span] @ weights.T).reshape(-1, factor**3, 8)))
-        found.append(band.lattice.indices(band.cells[span])[parent] * factor + children[child])
-    return np.vstack(found)
+
+    def find(span: slice) -> Ints:
+        signs = _signs((band.values[span] @ weights.T).reshape(-1, factor**3, 8))
+        parent, child = np.nonzero(_crossed(signs))
+        return band.lattice.indices(band.cells[span][parent]) * factor + children.take(child, axis=0)
+
+    return np.vstack([children[:0], *parallel(find, spans(len(band.cells), 1024))])
 
 
 def _follow(field: Field, lattice: Lattice, cells: Ints, distance: Field | None) -> Band:
     """Grow a set of cells until no crossed face leads out of it, except at the edge of the region."""
     # A key beyond all others ends each sorted table, so that every search lands on an entry.
     nodes, seen = np.full((2, 1), np.iinfo(np.int64).max)
-    known = np.zeros(1)
-    found, found_values = [cells[:0]], [np.empty((0, 8))]
+    known, found, offsets = np.zeros(1), [cells[:0]], CORNERS @ lattice.strides
+
+    def at_corners(cells: Ints) -> Floats:
+        def look_up(span: slice) -> Floats:
+            # The next node along x is the next in the table.
+            places = np.searchsorted(nodes, offsets[::2, None] + cells[span]).T
+            return np.stack([known[places], known[places + 1]], axis=2).reshape(-1, 8)
+
+        return np.vstack([np.empty((0, 8)), *parallel(look_up, spans(len(cells), 16_384))])
+
     while len(cells):
         seen = np.insert(seen, np.searchsorted(seen, cells), cells)
         if distance:
             cells = cells[
                 distance(lattice.positions(cells) + lattice.step / 2) < np.linalg.norm(lattice.step)
             ]
-        corners = cells[:, None] + CORNERS @ lattice.strides
-        if len(fresh := _missing(nodes, distinct(corners))):
+        corners = cells
+        for stride in lattice.strides:
+            corners = distinct(np.r_[corners, corners + stride])
+        if len(fresh := _missing(nodes, corners)):
             slots = np.searchsorted(nodes, fresh)
             nodes, known = (
                 np.insert(nodes, slots, fresh),
                 np.insert(known, slots, field(lattice.positions(fresh))),
             )
-        values = known[np.searchsorted(nodes, corners.T).T]
-        crossed = _crossed(values)
-        cells, values = cells[crossed], values[crossed]
-        found.append(cells)
-        found_values.append(values)
-        indices = lattice.indices(cells)
-        beyond = [
-            indices[_crossed(values[:, CORNERS[:, axis] == side])] + (2 * side - 1) * CORNERS[1 << axis]
-            for axis, side in product(range(3), (0, 1))
-        ]
-        cells = _missing(seen, lattice.keys(np.vstack(beyond)))
-    return Band(lattice, np.concatenate(found), np.vstack(found_values))
+        signs = _signs(at_corners(cells))
+        found.append(cells[_crossed(signs)])
+        beyond, indices = [], lattice.indices(cells)
+        for axis, side in product(range(3), (0, 1)):
+            face = sum(1 << corner for corner in range(8) if CORNERS[corner, axis] == side)
+            inner = indices[:, axis] != side * (lattice.shape[axis] - 1)
+            beyond.append(cells[_crossed(signs, face) & inner] + (2 * side - 1) * lattice.strides[axis])
+        cells = _missing(seen, distinct(np.concatenate(beyond)))
+    cells = distinct(np.concatenate(found))
+    return Band(lattice, cells, at_corners(cells))
 
 
 def _missing(table: Ints, keys: Ints) -> Ints:

@@ -1,8 +1,10 @@
 """From a raw scan to points that lie on a surface, with outward normals and a known noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import warn
@@ -11,7 +13,7 @@ from pvrbf.surface.layers import thickness
 from pvrbf.surface.noise import Texture, chord_rise, measure_texture, settle
 from pvrbf.surface.orientation import believed, completed
 from pvrbf.surface.outliers import without_outliers
-from pvrbf.surface.patches import NEIGHBOURS, Patches, dot, fit_patches, one_per_cell
+from pvrbf.surface.patches import NEIGHBOURS, Patches, dot, fit_patches, one_per_cell, search_tree
 from pvrbf.surface.sides import enclosure
 from pvrbf.surface.winding import winding_normals
 
@@ -52,6 +54,10 @@ class Cloud:
     measured: bool
     inliers: Ints
     scan_noise: float
+
+    @cached_property
+    def tree(self) -> KDTree:
+        return search_tree(self.points)
 
     def spread(self, among: Ints, gaps: Floats) -> Ints:
         """Some of the points `among`, about their `gaps` apart on each face of a thin part."""

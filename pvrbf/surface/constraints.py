@@ -29,7 +29,7 @@ class Constraints(NamedTuple):
 
 def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
     """For the `sites` among the cloud's points. `enclosed` asks for positive values all around the scan."""
-    tree = KDTree(cloud.points, balanced_tree=False)
+    tree = cloud.tree
     # The floor keeps two points that almost coincide, and disagree, from raising a wave.
     variances = cloud.noise**2 + 5e-3 * cloud.roughness * cloud.spacing**3
     directed = sites[cloud.normals[sites].any(axis=1)]

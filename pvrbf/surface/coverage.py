@@ -2,13 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.threads import parallel, spans, worker_count
 from pvrbf.surface.clouds import Cloud
-from pvrbf.surface.patches import dot, regions, unit
-from pvrbf.surface.triangles import adjacency, compact, cut, parts, vector_areas
+from pvrbf.surface.patches import by_rows, dot, regions, search_tree, unit
+from pvrbf.surface.triangles import adjacency, compact, cut, on_border, parts, vector_areas
 
 # Among a million random points, the widest gap has a radius of about 2.2 spacings.
 _HOLE = 2.75
@@ -20,7 +19,7 @@ class Coverage:
     def __init__(self, cloud: Cloud) -> None:
         self._points, self._normals, self._spacing = cloud.points, cloud.normals, cloud.spacing
         self._neighbours = cloud.neighbours
-        self._tree = KDTree(cloud.points, balanced_tree=False, compact_nodes=False)
+        self._tree = cloud.tree
 
     def beyond(self, points: Floats) -> Floats:
         """By how much points are farther from the scan than any gap that its sampling leaves."""
@@ -43,10 +42,19 @@ class Coverage:
         vectors = vector_areas(vertices, faces)
         areas, part = np.linalg.norm(vectors, axis=1), parts(faces, len(vertices))
         unseen = (self.beyond(vertices) > 0) | (self._margins(vertices, unit(vectors))[1] > 0)
-        alike = [dot(self._normals, self._normals[others]) > -0.5 for others in self._neighbours.T]
-        piece = regions(self._neighbours, np.column_stack(alike))
-        shared = sparse.csr_array((areas, (part, piece[self._tree.query(vertices)[1]])))
-        return bool(areas @ unseen <= 0.2 * shared.max(axis=1).sum())
+        nearest = self._tree.query(vertices)[1]
+
+        def suffices(neighbours: Ints) -> bool:
+            def alike(span: slice) -> Bools:
+                return dot(self._normals[span, None], self._normals.take(neighbours[span], axis=0)) > -0.5
+
+            piece = regions(neighbours, by_rows(alike, len(neighbours)))
+            shared = sparse.csr_array((areas, (part, piece[nearest])))
+            return bool(areas @ unseen <= 0.2 * shared.max(axis=1).sum())
+
+        # More neighbours can only make the pieces larger, and the first few mostly settle it.
+        possible = areas @ unseen <= 0.2 * areas.sum()
+        return bool(possible and (suffices(self._neighbours[:, :5]) or suffices(self._neighbours)))
 
     def trimmed(self, vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
         """Cut the mesh along the scan's outline and around its holes, but not around chance gaps."""
@@ -58,8 +66,9 @@ class Coverage:
         beyond = self.beyond(vertices)
         outside = (margin > 0) | (beyond > 0)
         region = parts(faces[outside[faces].all(axis=1)], len(vertices))
-        on_border = links.sum(axis=1) != 2 * np.diff(links.indptr)
-        hole = outside & np.isin(region, region[outside & (on_border | (beyond > 0) | (averted > 0.15))])
+        hole = outside & np.isin(
+            region, region[outside & (on_border(links) | (beyond > 0) | (averted > 0.15))]
+        )
         # Cuts stay clear of the vertices, where they would leave slivers and pinches.
         return cut(vertices, faces, np.clip(abs(margin), 0.03, 0.15) * np.where(hole, 1, -1))
 
@@ -87,7 +96,7 @@ def without_bubbles(vertices: Floats, faces: Ints, points: Floats) -> tuple[Floa
     part = parts(faces, len(vertices))
     if not part.any():
         return vertices, faces
-    tree = KDTree(vertices, balanced_tree=False, compact_nodes=False)
+    tree = search_tree(vertices)
     support = np.bincount(part[tree.query(points, workers=worker_count())[1]], minlength=part.max() + 1)
     used, faces = compact(faces[(support >= min(20, support.max()))[part[faces[:, 0]]]])
     return vertices[used], faces

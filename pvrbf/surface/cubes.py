@@ -10,9 +10,11 @@ from functools import cache
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.surface.band import CORNERS, Band, Field
+from pvrbf.runtime.threads import parallel, spans
+from pvrbf.surface.band import CORNERS, Band, Field, distinct
 from pvrbf.surface.roots import Brackets, solve
-from pvrbf.surface.triangles import collapse_short_edges, compact, flip_flat_triangles
+from pvrbf.surface.slivers import collapse_short_edges, flip_flat_triangles
+from pvrbf.surface.triangles import compact
 
 # The corners of each face, anticlockwise from outside the cell.
 _FACES = ((0, 4, 6, 2), (1, 3, 7, 5), (0, 1, 5, 4), (2, 6, 7, 3), (0, 2, 3, 1), (4, 5, 7, 6))
@@ -27,37 +29,54 @@ def triangulate(band: Band, field: Field, *, rough: bool) -> tuple[Floats, Ints]
     """
     if not len(band.cells):
         return np.empty((0, 3)), np.empty((0, 3), np.int64)
-    lattice, codes = band.lattice, _case_codes(band.values)
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    cases = [_triangles(int(codes[group[0]])) for group in groups]
-    local = np.concatenate([np.tile(case, len(group)) for case, group in zip(cases, groups, strict=True)])
-    owner = np.concatenate([group.repeat(len(case)) for case, group in zip(cases, groups, strict=True)])
-    names = 4 * (band.cells[owner] + (CORNERS @ lattice.strides)[local >> 2]) + (local & 3)
-    _, first, faces = np.unique(names, return_index=True, return_inverse=True)
-    faces, owner, corner, axis = faces.reshape(-1, 3), owner[first], local[first] >> 2, local[first] & 3
+    lattice, (faces, owner, name) = band.lattice, _faces(band)
+    corner, axis = name >> 2, name & 3
 
     # From here on the cells are unit cubes, whatever their shape in space.
     def in_cells(points: Floats) -> Floats:
         return field(lattice.origin + points * lattice.step)
 
-    origins, values = lattice.indices(band.cells[owner]).astype(float), band.values[owner]
-    hubs = np.flatnonzero(axis == _HUB)
+    origins = lattice.indices(band.cells[owner]).astype(float)
     ends = np.column_stack([corner, (corner | 1 << axis) & 7])
-    brackets = Brackets(origins[:, None] + CORNERS[ends], np.take_along_axis(values, ends, 1))
-    if len(hubs):
+    brackets = Brackets(origins[:, None] + CORNERS.take(ends, axis=0), band.values[owner[:, None], ends])
+    if len(hubs := np.flatnonzero(axis == _HUB)):
         # From the middle of a cell, the zero set lies towards any corner of the other sign.
-        middles = origins[hubs] + 0.5
+        middles, values = origins[hubs] + 0.5, band.values[owner[hubs]]
         there = in_cells(middles)
-        corner = np.where(there < 0, values[hubs].argmax(axis=1), values[hubs].argmin(axis=1))
+        corner = np.where(there < 0, values.argmax(axis=1), values.argmin(axis=1))
         brackets.ends[hubs] = np.stack([middles, origins[hubs] + CORNERS[corner]], axis=1)
-        brackets.values[hubs] = np.column_stack([there, values[hubs, corner]])
+        brackets.values[hubs] = np.column_stack([there, band.values[owner[hubs], corner]])
 
     if rough:
         return lattice.origin + brackets.roots() * lattice.step, faces
     used, kept = compact(collapse_short_edges(brackets.roots(), faces, 0.3))
     vertices = solve(in_cells, Brackets(brackets.ends[used], brackets.values[used]), 0.05)
     return lattice.origin + vertices * lattice.step, flip_flat_triangles(vertices, kept)
+
+
+def _faces(band: Band) -> tuple[Ints, Ints, Ints]:
+    """The triangles; and for each vertex a cell that has it, and its name there.
+
+    Both follow the order of the cells, so that what is near in the mesh is near in memory.
+    """
+    codes = np.concatenate(
+        parallel(lambda span: _case_codes(band.values[span]), spans(len(band.cells), 16_384))
+    )
+    cases, sizes = distinct(codes), np.zeros(codes.max() + 1, np.int64)
+    table = [_triangles(int(code)) for code in cases]
+    sizes[cases] = [len(names) for names in table]
+    owner = np.arange(len(codes)).repeat(sizes[codes])
+    shifts = np.cumsum(sizes)[codes] - np.cumsum(sizes[codes])
+    local = np.concatenate(table)[np.arange(len(owner)) + shifts[owner]]
+    offsets = (4 * CORNERS @ band.lattice.strides)[:, None] + np.arange(4)
+    names = 4 * band.cells[owner] + offsets.take(local)
+    known = distinct(names)
+    faces = np.concatenate(
+        parallel(lambda span: np.searchsorted(known, names[span]), spans(len(names), 2**18))
+    )
+    place = np.empty(len(known), np.int64)
+    place[faces] = np.arange(len(faces))
+    return faces.reshape(-1, 3), owner[place], local[place]
 
 
 def _case_codes(values: Floats) -> Ints:

@@ -10,11 +10,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
-from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.surface.patches import one_per_cell, unit
-from pvrbf.surface.triangles import adjacency, vector_areas
+from pvrbf.surface.patches import dot, graph_of, one_per_cell, search_tree, unit
+from pvrbf.surface.triangles import adjacency, on_border, sides, vector_areas
 
 #: For points and their normals: the cosine with the scan's nearest normal, and the scan's spacing there.
 Witness = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -29,41 +28,47 @@ _MOST_STARTS = 300
 def without_false_handles(vertices: Floats, faces: Ints, witness: Witness) -> tuple[Floats, Ints]:
     """Cut each false handle along its loop, and cap both sides of the cut."""
     for _ in range(8):
-        if not _may_have_handles(faces, len(vertices)):
+        links = adjacency(faces, len(vertices))
+        if not _may_have_handles(links, len(faces)):
             break
-        loops = _false_loops(vertices, faces, *witness(vertices, unit(vector_areas(vertices, faces))))
-        if not loops:
+        if not (loops := _false_loops(vertices, faces, links, witness)):
             break
         vertices, faces = _cut(vertices, faces, loops)
     return vertices, faces
 
 
-def _may_have_handles(faces: Ints, count: int) -> bool:
+def _components(graph: sparse.csr_array) -> tuple[int, Ints]:
+    """Of a symmetric graph. Taking it as directed spares SciPy a transposed copy."""
+    return connected_components(graph, connection="strong")
+
+
+def _may_have_handles(links: sparse.csr_array, faces: int) -> bool:
     """Euler's characteristic is 2 for each part that is a sphere, and 1 for each that is a disc."""
-    links = adjacency(faces, count)
-    parts, part = connected_components(links, directed=False)
-    bordered = np.unique(part[links.sum(axis=1) != 2 * np.diff(links.indptr)])
-    return bool(count - links.nnz // 2 + len(faces) < 2 * parts - len(bordered))
+    parts, part = _components(links)
+    return bool(len(part) - links.nnz // 2 + faces < 2 * parts - len(np.unique(part[on_border(links)])))
 
 
-def _parents(first: Ints, second: Ints, count: int) -> Ints:
-    """A spanning forest of the graph with these edges, found breadth first. Roots are their own parents."""
-    graph = sparse.coo_array((np.ones(len(first), bool), (first, second)), (count + 1, count + 1))
-    roots = np.unique(connected_components(graph, directed=False)[1][:count], return_index=True)[1]
-    graph += sparse.coo_array((np.ones(len(roots), bool), (np.full(len(roots), count), roots)), graph.shape)
-    parents = breadth_first_order(graph, count, directed=False)[1][:count]
+def _parents(graph: sparse.csr_array) -> Ints:
+    """A spanning forest of a symmetric graph, found breadth first. Roots are their own parents."""
+    parts, part = _components(graph)
+    count, roots = len(part), np.empty(parts, np.int32)
+    roots[part] = np.arange(count)
+    # One more node leads to all the roots.
+    ends, starts = np.r_[graph.indices, roots], np.r_[graph.indptr, graph.nnz + parts]
+    joined = sparse.csr_array((np.ones(len(ends)), ends, starts), (count + 1, count + 1))
+    parents = breadth_first_order(joined, count)[1][:count]
     parents[roots] = roots
     return parents
 
 
-def _marks(faces: Ints, count: int) -> sparse.csr_array:
+def _marks(faces: Ints, links: sparse.csr_array) -> sparse.csr_array:
     """Random bits on a few edges. Their exclusive or around a loop is zero unless it runs round a handle."""
-    starts, ends = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    sides = sparse.csr_array((np.arange(faces.size) + 1, (starts, ends)), (count, count))
-    twins, above = sides[ends, starts] - 1, _parents(starts, ends, count)
-    free = np.flatnonzero((twins > np.arange(faces.size)) & (above[starts] != ends) & (above[ends] != starts))
+    (starts, ends), above = sides(faces), _parents(links)
+    twins = sparse.csr_array((np.arange(faces.size) + 1, (starts, ends)), links.shape)[ends, starts] - 1
+    crossable = (twins >= 0) & (above[starts] != ends) & (above[ends] != starts)
+    free = np.flatnonzero(crossable & (twins > np.arange(faces.size)))
     left, right = free // 3, twins[free] // 3
-    above = _parents(left, right, len(faces))
+    above = _parents(graph_of(twins.reshape(-1, 3) // 3, crossable.reshape(-1, 3)))
     child = np.where(above[left] == right, left, np.where(above[right] == left, right, -1))
 
     # Each edge in neither tree closes a loop of faces, all of whose edges get its bits.
@@ -75,22 +80,22 @@ def _marks(faces: Ints, count: int) -> sparse.csr_array:
         at, carried = above[at][above[at] != at], carried[above[at] != at]
     bits[child >= 0] = passed[child[child >= 0]]
     marked = free[bits != 0]
-    half = sparse.csr_array((bits[bits != 0], (starts[marked], ends[marked])), (count, count))
+    half = sparse.csr_array((bits[bits != 0], (starts[marked], ends[marked])), links.shape)
     return half + half.T
 
 
-def _false_loops(vertices: Floats, faces: Ints, shown: Floats, spacing: Floats) -> list[Ints]:
+def _false_loops(vertices: Floats, faces: Ints, links: sparse.csr_array, witness: Witness) -> list[Ints]:
     """Loops that share no vertex, and that together do not split the mesh; the shortest come first."""
+    vectors = vector_areas(vertices, faces)
+    shown, spacing = witness(vertices, unit(vectors))
     if not (doubtful := shown < _SHOWN).any():
         return []
-    marks, links = _marks(faces, len(vertices)), adjacency(faces, len(vertices))
-    inner = links.sum(axis=1) == 2 * np.diff(links.indptr)
+    marks, inner = _marks(faces, links), ~on_border(links)
     # A loop around a handle must pass a marked edge.
     starts = np.flatnonzero(doubtful & inner & (np.diff(marks.indptr) > 0))
     starts = starts[np.argsort(shown[starts])]
     starts = starts[one_per_cell(vertices[starts], float(np.median(spacing)))][:_MOST_STARTS]
-    tree, found = KDTree(vertices, balanced_tree=False, compact_nodes=False), []
-    areas = np.linalg.norm(vector_areas(vertices, faces), axis=1)
+    tree, areas, found = search_tree(vertices), np.sqrt(dot(vectors, vectors)), []
     for start in starts:
         near = np.array(tree.query_ball_point(vertices[start], _REACH * spacing[start], return_sorted=True))
         # Around a wire, however poorly scanned, there is less surface than even one face of a plate has.

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
-from pvrbf.surface.patches import Patches, dot, principal_frames, quadratic_terms, regions, unit
+from pvrbf.surface.patches import Patches, dot, principal_frames, quadratic_terms, regions, search_tree, unit
 
 _SIZE = 36
 
@@ -19,7 +19,7 @@ def layered(points: Floats, normals: Floats, patches: Patches, trust: Floats, no
     at = np.flatnonzero((trust < 1) & (patches.misfit > 0.015 * patches.radius + 1.5 * noise))
     if len(at) < _SIZE:
         return normals
-    tree = KDTree(points, balanced_tree=False)
+    tree = search_tree(points)
     fits = parallel(lambda span: _two_layers(tree, at[span]), spans(len(at), 1024))
     away, belief = np.zeros_like(points), np.zeros(len(points))
     away[at], belief[at] = map(np.concatenate, zip(*fits, strict=True))
@@ -31,7 +31,7 @@ def layered(points: Floats, normals: Floats, patches: Patches, trust: Floats, no
     witnesses, away = np.flatnonzero((trust > 0.3) & (around < 0.1)), away[paired]
     leaning = np.full(len(away), 0.15)
     if len(witnesses) >= 8:
-        near = witnesses[KDTree(points[witnesses], balanced_tree=False).query(points[paired], 8)[1]]
+        near = witnesses[search_tree(points[witnesses]).query(points[paired], 8)[1]]
         rises = abs(dot(unit(points[near] - points[paired, None]), away[:, None]))
         leaning += dot(normals[near[np.arange(len(near)), rises.argmin(axis=1)]], away)
     normals = normals.copy()
@@ -72,7 +72,7 @@ def thickness(points: Floats, normals: Floats, neighbours: Ints, spacing: Floats
     """How far behind each point the opposite face lies; infinite where the neighbours show none."""
 
     def sums(span: slice) -> Floats:
-        theirs = normals[neighbours[span]]
+        theirs = normals.take(neighbours[span], axis=0)
         rows, places = np.nonzero(dot(normals[span, None], theirs) < -0.8)
         chords = points[span][rows] - points[neighbours[span][rows, places]]
         depths = dot(chords, unit(normals[span][rows] - theirs[rows, places]))

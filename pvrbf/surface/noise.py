@@ -8,7 +8,7 @@ from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.surface.patches import dot, principal_frames, quadratic_terms, unit
+from pvrbf.surface.patches import dot, principal_frames, quadratic_terms, search_tree, unit
 
 _PATCHES, _PATCH_SIZE = 300, 32
 
@@ -34,7 +34,7 @@ def measure_texture(points: Floats, noise: float | None = None) -> Texture:
     Noise is everywhere and at every scale: three in four patches of half the size still show 0.7 of it.
     Shape that large patches cannot follow, as where they reach around a toe, vanishes from many small ones.
     """
-    tree = KDTree(points, balanced_tree=False)
+    tree = search_tree(points)
     most = np.inf if noise is not None else 1.6 * _on_patches(tree, _PATCH_SIZE // 2, None, 0.25).noise
     texture = _on_patches(tree, _PATCH_SIZE, noise, 0.5)
     if texture.noise <= most:

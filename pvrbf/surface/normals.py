@@ -5,8 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.runtime.threads import parallel, spans
-from pvrbf.surface.patches import dot
+from pvrbf.surface.patches import by_rows, dot, row_medians
 
 
 def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
@@ -19,30 +18,41 @@ def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -
     """
 
     def vote(span: slice) -> Floats:
-        chords = points[neighbours[span]] - points[span, None]
+        chords = points.take(neighbours[span], axis=0) - points[span, None]
         lengths = np.sqrt(dot(chords, chords))
-        ours, theirs = normals[span, None], normals[neighbours[span]]
+        ours, theirs = normals[span, None], normals.take(neighbours[span], axis=0)
         near, far = (dot(chords, ends) for ends in (ours, theirs))
-        near, far = (np.sign(rise) * np.maximum(abs(rise) - 2 * noise, 0) / lengths for rise in (near, far))
-        return (dot(ours, theirs) - 2 * near * far) ** 3 * np.exp(-4 * (near**2 + far**2))
+        near, far = ((rise - rise.clip(-2 * noise, 2 * noise)) / lengths for rise in (near, far))
+        cosines = dot(ours, theirs) - 2 * near * far
+        return cosines**2 * cosines * np.exp(-4 * (near**2 + far**2))
 
-    return np.concatenate(parallel(vote, spans(len(points), 8192)))
+    return by_rows(vote, len(points))
 
 
 def doubt(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
     """The median angle by which the chords to the neighbours miss the mean tangent plane of their ends."""
 
     def angles(span: slice) -> Floats:
-        chords = points[neighbours[span]] - points[span, None]
-        rises = abs(dot(chords, normals[span, None] + normals[neighbours[span]])) / 2
-        return np.median(np.maximum(rises - 2 * noise, 0) / np.sqrt(dot(chords, chords)), axis=1)
+        chords = points.take(neighbours[span], axis=0) - points[span, None]
+        rises = abs(dot(chords, normals[span, None] + normals.take(neighbours[span], axis=0))) / 2
+        return row_medians(np.maximum(rises - 2 * noise, 0) / np.sqrt(dot(chords, chords)))
 
-    return np.concatenate(parallel(angles, spans(len(points), 8192)))
+    return by_rows(angles, len(points))
 
 
-def contradicted(votes: Floats, neighbours: Ints) -> Bools:
-    """The normals that are clearly outvoted, by neighbours that are not themselves in dispute."""
-    support = votes.sum(axis=1) / (abs(votes).sum(axis=1) + 0.1 * votes.shape[1])
+def contradicted(votes: Floats, neighbours: Ints, signs: Ints | None = None) -> Bools:
+    """The normals that are clearly outvoted, by neighbours that are not themselves in dispute.
+
+    `signs` are -1 for the normals that were turned after the vote.
+    """
+
+    def shares(span: slice) -> Floats:
+        own = (
+            votes[span] if signs is None else votes[span] * (signs[span, None] * signs.take(neighbours[span]))
+        )
+        return own.sum(axis=1) / (abs(own).sum(axis=1) + 0.1 * own.shape[1])
+
+    support = by_rows(shares, len(votes))
     outvoted = support < -0.4
     outvoted[outvoted] = np.median(support[neighbours[outvoted]], axis=1) > 0.35
     return outvoted

@@ -22,17 +22,15 @@ def believed(points: Floats, given: Floats, patches: Patches, noise: float) -> t
     present = dot(given, given) > 0
     if not present.any():
         return present, present
-    votes = senses.agreement(points, given, patches.neighbours, noise) * present[:, None]
-    votes *= present[patches.neighbours]
+    # A missing normal is zero, and so are its votes.
+    votes = senses.agreement(points, given, patches.neighbours, noise)
     if senses.is_unoriented(points, given, votes, patches.neighbours):
         warn("the scan's normals point in and out at random, and are turned outward.")
         return np.zeros_like(present), np.zeros_like(present)
     # Flipped normals that lie together shield each other until some of them are turned.
     signs = np.ones(len(points), np.int8)
     for _ in range(4):
-        outvoted = senses.contradicted(
-            votes * (signs[:, None] * signs[patches.neighbours]), patches.neighbours
-        )
+        outvoted = senses.contradicted(votes, patches.neighbours, signs)
         if not outvoted.any():
             break
         signs[outvoted] *= -1

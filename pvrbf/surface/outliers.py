@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.surface.patches import NEIGHBOURS, Patches, dot, fit_patches
+from pvrbf.surface.patches import NEIGHBOURS, Patches, by_rows, dot, fit_patches, row_medians
 
 
 def without_outliers(points: Floats, noise: float) -> tuple[Ints, Patches]:
@@ -23,17 +23,24 @@ def without_outliers(points: Floats, noise: float) -> tuple[Ints, Patches]:
 
 def _strays(points: Floats, patches: Patches, noise: float) -> Bools:
     """Low density alone never counts: the far side of a scan is sparse, and still a surface."""
-    around, radius, gap = patches.neighbours, patches.radius, patches.gap
-    their_radius = np.median(radius[around], axis=1)
-    their_gap = np.median(gap[around], axis=1)
-    spike = (gap > 0.4 * their_radius) & (gap > 12 * their_gap) & (gap > 4 * patches.misfit)
-    lift = abs(dot(points[:, None] - points[around[:, :7]], patches.axes[around[:, :7]]))
-    # Between two sheets a point is far from its own quadric, but lies in the plane of some neighbour.
-    spike &= lift.min(axis=1) > 0.1 * their_radius
-    lift = np.quantile(lift, 0.25, axis=1)
-    aloof = (lift > their_radius + 3 * noise) & (radius > 1.4 * their_radius)
-    shapeless = np.median(patches.misfit[around] / radius[around], axis=1) > 0.12
-    adrift = (radius > 3 * np.median(radius)) & (
-        shapeless | (gap > 0.3 * radius) | (patches.misfit > 0.15 * radius)
-    )
-    return (spike & (gap > 5 * noise)) | aloof | adrift
+    typical = np.median(patches.radius)
+
+    def among(span: slice) -> Bools:
+        radius, gap = patches.radius[span], patches.gap[span]
+        their_radius = row_medians(patches.radius.take(patches.neighbours[span]))
+        raised, lone, sparse = gap > 0.4 * their_radius, radius > 1.4 * their_radius, radius > 3 * typical
+        stray = raised | lone | sparse
+        at, their_radius = span.start + np.flatnonzero(stray), their_radius[stray]
+        around, radius, gap, misfit = patches.neighbours[at], radius[stray], gap[stray], patches.misfit[at]
+
+        spike = raised[stray] & (gap > 12 * row_medians(patches.gap[around])) & (gap > 4 * misfit)
+        lift = abs(dot(points[at, None] - points[around[:, :7]], patches.axes[around[:, :7]]))
+        # Between two sheets a point is far from its own quadric, but lies in the plane of some neighbour.
+        spike &= (lift.min(axis=1) > 0.1 * their_radius) & (gap > 5 * noise)
+        aloof = lone[stray] & (np.quantile(lift, 0.25, axis=1) > their_radius + 3 * noise)
+        shapeless = row_medians(patches.misfit[around] / patches.radius[around]) > 0.12
+        adrift = sparse[stray] & (shapeless | (gap > 0.3 * radius) | (misfit > 0.15 * radius))
+        stray[stray] = spike | aloof | adrift
+        return stray
+
+    return by_rows(among, len(points))

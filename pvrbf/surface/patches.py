@@ -1,8 +1,12 @@
 """The shape of a scan around each of its points, from small least-squares quadrics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -36,10 +40,11 @@ class Patches:
     misfit: Floats
     thickness: Floats
 
-    @property
+    @cached_property
     def spacing(self) -> Floats:
         """The side of a square with the area that falls to each point, averaged over its neighbours."""
-        return self.radius[self.neighbours].mean(axis=1) * np.sqrt(np.pi / self.neighbours.shape[1])
+        radii = by_rows(lambda span: self.radius.take(self.neighbours[span]).mean(axis=1), len(self.radius))
+        return radii * np.sqrt(np.pi / self.neighbours.shape[1])
 
 
 def principal_frames(offsets: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +72,7 @@ def unit(vectors: Floats) -> Floats:
 
 def fit_patches(points: Floats, count: int = NEIGHBOURS, at: Ints | None = None) -> Patches:
     """Fit quadrics to the `count` nearest neighbours of the distinct `points`, or of those in `at`."""
-    tree = KDTree(points, balanced_tree=False)
+    tree = search_tree(points)
     centres = points if at is None else points[at]
     count = min(count, len(points) - 1)
 
@@ -99,15 +104,31 @@ def fit_patches(points: Floats, count: int = NEIGHBOURS, at: Ints | None = None)
     return Patches(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def links(neighbours: Ints, chosen: Bools) -> sparse.csr_array:
+def graph_of(neighbours: Ints, chosen: Bools) -> sparse.csr_array:
     """The graph of the `chosen` (n, k) among the `neighbours` (n, k)."""
-    starts = np.r_[0, np.cumsum(chosen.sum(axis=1))]
+    starts = np.r_[0, np.cumsum(np.count_nonzero(chosen, axis=1))]
     return sparse.csr_array((np.ones(starts[-1]), neighbours[chosen], starts), (len(chosen),) * 2)
 
 
 def regions(neighbours: Ints, chosen: Bools) -> Ints:
     """The number of each point's connected part of that graph."""
-    return connected_components(links(neighbours, chosen), directed=False)[1]
+    return connected_components(graph_of(neighbours, chosen), directed=False)[1]
+
+
+def search_tree(points: Floats) -> KDTree:
+    """With the settings that build soonest, and search no slower."""
+    return KDTree(points, leafsize=24, balanced_tree=False, compact_nodes=False)
+
+
+def by_rows(task: Callable[[slice], NDArray[Any]], count: int) -> NDArray[Any]:
+    """A table of `count` rows, made on the threads in pieces whose temporaries fit in the cache."""
+    return np.concatenate(parallel(task, spans(count, 4096) or [slice(0, 0)]))
+
+
+def row_medians(values: Floats) -> Floats:
+    """`np.median(values, axis=1)` by sorting, which is far faster for short rows."""
+    ordered, width = np.sort(values, axis=1), values.shape[1]
+    return (ordered[:, (width - 1) // 2] + ordered[:, width // 2]) / 2
 
 
 def one_per_cell(points: Floats, size: float | Floats, kind: int | Ints = 0) -> Ints:
@@ -119,4 +140,6 @@ def one_per_cell(points: Floats, size: float | Floats, kind: int | Ints = 0) -> 
     for column in (*cells.T, sizes.astype(float).view(np.int64), kinds):
         keys = (keys + column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(29)
-    return np.sort(np.unique(keys, return_index=True)[1])
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] + np.uint64(1)))
+    return np.sort(np.minimum.reduceat(order, starts))

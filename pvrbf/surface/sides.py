@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.threads import parallel, spans
-from pvrbf.surface.patches import Patches, dot, links, regions, unit
+from pvrbf.surface.patches import Patches, dot, graph_of, regions, unit
 
 _MOST_PIECES = 400
 # Both in units of the winding number's variance, per area turned. A ball that is inside out costs 1, and
@@ -108,7 +108,7 @@ def _pieces(votes: Floats, neighbours: Ints, shells: Ints) -> tuple[Ints, _Joint
     large = np.bincount(cores)[cores] >= max(30, count / _MOST_PIECES)
     labels, hops = count + shells, np.zeros(count)
     if large.any():
-        steps = links(neighbours, ~large[:, None] | ~large[neighbours])
+        steps = graph_of(neighbours, ~large[:, None] | ~large[neighbours])
         hops, _, nearest = dijkstra(steps, False, np.flatnonzero(large), True, min_only=True)
         labels = np.where(nearest < 0, labels, cores[np.maximum(nearest, 0)])
     pieces = np.unique(labels, return_inverse=True)[1]

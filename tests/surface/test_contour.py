@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pvrbf.surface import slivers
 from pvrbf.surface.contour import zero_set
 from pvrbf.surface.triangles import as_polydata
 from tests.surface.shapes import border_edges, topology, torus_distance
@@ -48,6 +49,18 @@ def test_white_noise_which_meets_every_case_gives_an_oriented_manifold(seed, clo
 
     _, faces = zero_set(field, BOX, 0.3, NO_SEEDS, closed=closed, search=True)
     assert (border_edges(faces) == 0) == closed
+
+
+@pytest.mark.parametrize("block", [40, 700, 5000])
+def test_the_seams_between_blocks_of_faces_keep_no_slivers(monkeypatch, block):
+    def short_edges():
+        vertices, faces = zero_set(torus_distance, BOX, 0.08, NO_SEEDS, search=True)
+        assert topology(as_polydata(vertices, faces)) == (1, 1)
+        return np.mean(np.linalg.norm(vertices[faces] - vertices[np.roll(faces, 1, axis=1)], axis=2) < 0.02)
+
+    assert short_edges() < 1e-3
+    monkeypatch.setattr(slivers, "_BLOCK", block)
+    assert short_edges() < 1e-3
 
 
 def test_a_zero_set_through_the_nodes_is_meshed_once():
