@@ -1,6 +1,7 @@
 """Nearest neighbours within many subsets of one set of points, without a search for each subset."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,20 +35,20 @@ class Shortlists:
 
     def query(self, members: Ints, tree: KDTree, chosen: Ints, k: int) -> tuple[Floats, Ints]:
         """``tree.query(targets[chosen], k)``, transposed, for the tree of the distinct points[members]."""
+        if k * len(self.bits) > _LENGTH * len(members):  # most lists would hold too few of them
+            return tuple(table.T for table in tree.query(self.targets[chosen], range(1, k + 1)))
         position = np.full(len(self.bits), -1)
         position[members] = np.arange(len(members))
         # A list's members are the set bits of a word. Each turn takes the lowest of them off.
-        left, below = self._words(position >= 0).take(chosen), np.empty((k, len(chosen)), np.uint32)
-        for turn in below:
-            lowest = left & -left
-            np.subtract(lowest, 1, out=turn)
-            left ^= lowest
-        places = np.bitwise_count(below).astype(np.intp)
-        places *= len(self.targets)
+        left = np.empty((k + 1, len(chosen)), np.uint32)
+        left[0] = self._words(position >= 0).take(chosen)
+        for word, rest in pairwise(left):
+            np.bitwise_and(word, word - 1, out=rest)
+        places = np.multiply(np.bitwise_count((left[:-1] ^ left[1:]) - 1), len(self.targets), dtype=np.intp)
         places += chosen
         distances = self.distances.take(places, mode="clip")
         found = position.take(self.nearest.take(places, mode="clip"), mode="clip")
-        if len(short := np.flatnonzero(lowest == 0)):
+        if len(short := np.flatnonzero(left[k - 1] == 0)):
             distances.T[short], found.T[short] = tree.query(self.targets[chosen[short]], range(1, k + 1))
         return distances, found
 

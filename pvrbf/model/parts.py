@@ -13,9 +13,10 @@ from pvrbf.geometry.frame import Frame
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.model.equations.space import Query
 from pvrbf.model.fits.interface import Fit
+from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.report import Report
 from pvrbf.model.fits.watch import Watch
-from pvrbf.model.gaps.turns import most_targets, take_turns
+from pvrbf.model.gaps.turns import are_small, most_targets, take_turns
 from pvrbf.model.meaning.kinds import Meaning
 from pvrbf.model.observed.arrays import Layout, as_columns, as_numbers, as_rows
 from pvrbf.model.observed.barriers import Waters, off_faults
@@ -25,7 +26,7 @@ from pvrbf.model.options import Options
 from pvrbf.runtime.arrays import Floats, Ints, finite_rows
 from pvrbf.runtime.memory import check_memory
 from pvrbf.runtime.progress import progress
-from pvrbf.runtime.threads import running, spans
+from pvrbf.runtime.threads import parallel, running, spans
 
 Where = ArrayLike | Observation
 # Targets are taken in chunks of about this many, which bounds the memory beside the result.
@@ -148,6 +149,11 @@ class Parts:
         self, where: Where, drift: Any = None, each_power: bool = False
     ) -> tuple[Floats, Callable[[Any], Any]]:
         """Each column's standard error, and then the first part's power function, or each column's."""
+        if are_small(len(self.each), self.count):
+            # These are many short steps. Threads would spend more on trading the GIL than they gain.
+            with running(1, self.options.progress_bar):
+                fits = [part.fit for part in self.each if isinstance(part.fit, Recovery)]
+                parallel(lambda fit: fit.amplitude, fits, "Amplitude")
         extra = self.layout.width if each_power else 1
         return self.evaluate(where, drift, _std_and_power, extra, silent=True)
 

@@ -94,14 +94,15 @@ def _sets_attributes() -> bool:
 @contextmanager
 def _lean(generator: Any, library: type[_Library]) -> Iterator[None]:
     """Use our ways, also for what numba compiles on our behalf, and pause the garbage collector."""
+    functions: Any = types.Function
     with global_compiler_lock:
-        usual, collecting = (generator._library_class, types.Function.get_call_type), gc.isenabled()
-        generator._library_class, types.Function.get_call_type = library, remembered_call_type
+        usual, collecting = (generator._library_class, functions.get_call_type), gc.isenabled()
+        generator._library_class, functions.get_call_type = library, remembered_call_type
         gc.disable()
         try:
             yield
         finally:
-            generator._library_class, types.Function.get_call_type = usual
+            generator._library_class, functions.get_call_type = usual
             if collecting:
                 gc.enable()
 

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,7 +14,9 @@ from scipy.spatial import KDTree
 import pvrbf
 from pvrbf import kernels as k
 from pvrbf.geometry.shortlists import Shortlists
+from pvrbf.model.fields import columns
 from pvrbf.model.gaps import network, turns
+from pvrbf.model.gaps.downdate import SliceSystem
 from pvrbf.model.gaps.slices import Slice
 from pvrbf.model.interpolant import parts_of
 from pvrbf.solvers import dense
@@ -155,13 +158,31 @@ def test_a_shared_model_grows_pickles_and_saves(rng, tmp_path):
     assert_allclose(pvrbf.load(tmp_path / "stack.rbf").std(targets), model.std(targets), rtol=1e-7)
 
 
-@given(st.integers(6, 300), st.floats(0.02, 1), st.integers(0, 99))
-def test_shortlists_find_what_a_tree_finds(count, share, seed):
+@pytest.mark.filterwarnings("ignore::pvrbf.DataWarning")
+@pytest.mark.parametrize("options", [{}, {"transform": "sqrt"}, {"circular": 9.0}], ids=str)
+def test_a_grid_takes_each_slices_errors_and_power_in_one_pass(options, rng, monkeypatch):
+    (points, values), passes, variance = stack(rng), [], SliceSystem.variance
+    monkeypatch.setattr(SliceSystem, "variance", lambda *given: passes.append(1) or variance(*given))
+    monkeypatch.setattr(columns, "_BLOCK", 100)
+    coords = {"x": ("station", points[:, 0]), "y": ("station", points[:, 1])}
+    source = xr.DataArray(values + 2, coords, ("station", "day"), name="f")
+    options = options | {"kernel": "cubic", "degree": 1}
+    result = pvrbf.grid(source, shape=(9, 8), error=True, max_distance=np.inf, **options)
+    assert len(passes) == values.shape[1]
+    nodes = np.stack(np.meshgrid(result.x, result.y), axis=-1)
+    for day, present in enumerate(np.isfinite(values).T):
+        alone = pvrbf.fit(points[present], values[present, day] + 2, **options)
+        found = [result[name][day] for name in ("f", "f_power", "f_std")]
+        assert_allclose(found, [alone(nodes), *alone.errors(nodes)], atol=1e-7)
+
+
+@given(st.integers(20, 300), st.floats(0.02, 1), st.sampled_from([5, 19]), st.integers(0, 99))
+def test_shortlists_find_what_a_tree_finds(count, share, k, seed):
     rng = np.random.default_rng(seed)
     points, targets = rng.random((count, 2)), rng.random((60, 2))
-    members = rng.permutation(count)[: max(5, int(share * count))]
+    members = rng.permutation(count)[: max(k, int(share * count))]
     tree, chosen = KDTree(points[members]), np.flatnonzero(rng.random(60) < 2 * share)
-    distances, nearest = Shortlists.of(points, targets).query(members, tree, chosen, 5)
-    expected = tree.query(targets[chosen], 5)
+    distances, nearest = Shortlists.of(points, targets).query(members, tree, chosen, k)
+    expected = tree.query(targets[chosen], k)
     assert_allclose(distances.T, expected[0])
     assert_array_equal(nearest.T, expected[1])

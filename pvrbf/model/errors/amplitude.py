@@ -33,6 +33,9 @@ _NEIGHBOURS, _SHRINKAGE = 18, 0.2
 # Few trials leave the amplitude itself in doubt, and are flattered by a model that was chosen on them.
 _LOST_TRIALS = 10
 
+#: What spares the search for neighbours: the targets' shortlists, and each equation's point in them.
+Listed = tuple[Shortlists, Ints]
+
 
 @dataclass(frozen=True, eq=False)
 class _Band:
@@ -46,10 +49,14 @@ class _Band:
     squares: Floats
 
     @classmethod
-    def of(cls, rows: Ints, places: Floats, levels: Floats, squares: Floats) -> _Band:
+    def of(cls, rows: Ints, places: Floats, levels: Floats, squares: Floats, listed: Listed | None) -> _Band:
         squares, step = squares * (1 + _LOST_TRIALS / len(squares)), -(-len(places) // _MOST_NODES)
         tree = KDTree(places, balanced_tree=False)
-        local = _local_means(squares, _NEIGHBOURS, partial(_search, tree, places[::step]), len(rows[::step]))
+        if listed:
+            search = partial(listed[0].query, listed[1][rows], tree, listed[1][rows[::step]])
+        else:
+            search = partial(_search, tree, places[::step])
+        local = _local_means(squares, _NEIGHBOURS, search, len(rows[::step]))
         nodes = tree if step == 1 else KDTree(places[::step])
         return cls(float(levels.mean()), rows[::step], nodes, local + _SHRINKAGE * (squares.mean(0) - local))
 
@@ -66,7 +73,8 @@ class Amplitude:
     misfit: Floats
 
     @classmethod
-    def of(cls, scheme: Scheme, data: Data, residual: float) -> Amplitude:
+    def of(cls, scheme: Scheme, data: Data, residual: float, listed: Listed | None = None) -> Amplitude:
+        """The targets of `listed` are its own points."""
         system, space = scheme.system, scheme.space
         values, places = scheme.merge(data.values), system.observed.locations
         plain = data.observed.is_value if data.observed.is_value.any() else slice(None)
@@ -76,17 +84,14 @@ class Amplitude:
         levels = np.log(np.maximum(variances - system.smoothing[rows] + smoothing, 1e-3 * variances))
 
         def band(members: Ints) -> _Band:
-            return _Band.of(rows[members], places[rows[members]], levels[members], squares[members])
+            return _Band.of(rows[members], places[rows[members]], levels[members], squares[members], listed)
 
         noise = 0.0 if data.noise is None else float(np.median(data.noise[plain]))
         misfit = residual * np.ptp(values, axis=0)
         return cls(space, tuple(parallel(band, _banded(rows, levels))), smoothing, noise**2, misfit)
 
-    def std(self, query: Query, power: Floats, listed: tuple[Shortlists, Ints] | None = None) -> Floats:
-        """(m, c), given the power function (m,) there.
-
-        `listed` spares the search for neighbours: the query's shortlists, and each equation's point in them.
-        """
+    def std(self, query: Query, power: Floats, listed: Listed | None = None) -> Floats:
+        """(m, c), given the power function (m,) there."""
         asked, noisy, levels = query.asked, query.is_noisy, [band.level for band in self.bands]
         with np.errstate(divide="ignore"):
             position = np.interp(np.log(power**2 + self.smoothing), levels, np.arange(len(levels)))
@@ -108,7 +113,7 @@ class Amplitude:
             noise = np.maximum(square * self.smoothing, self.noise_square) * noisy[span, None]
             out[span] = np.sqrt(square * power[span, None] ** 2 + noise + self.misfit**2)
 
-        parallel(fill, spans(len(query), 50_000))
+        parallel(fill, spans(len(query), 15_000))
         return out
 
 
@@ -148,15 +153,17 @@ def _trials(scheme: Scheme, values: Floats, blocks: Blocks) -> tuple[Ints, Float
 def _banded(rows: Ints, levels: Floats) -> list[Ints]:
     """The trials of each band, with no observation twice in one."""
     steps = ((levels - np.median(levels)) / _BAND_WIDTH + 0.5) // 1
-    groups = [np.zeros(0, np.int64)]
-    for step in np.unique(steps):
-        if len(np.unique(rows[groups[-1]])) >= _BAND_TRIALS:
-            groups.append(groups[0][:0])
-        groups[-1] = np.append(groups[-1], np.flatnonzero(steps == step))
-    if groups[1:] and len(groups[-1]) < _BAND_TRIALS / 3:
-        groups[-2:] = [np.concatenate(groups[-2:])]
-    ordered = [np.sort(group) for group in groups]
-    return [group[np.sort(np.unique(rows[group], return_index=True)[1])] for group in ordered]
+    bands, seen = [np.zeros(0, np.int64)], np.zeros(rows.max() + 1, bool)
+    for step in sorted(set(steps.tolist())):
+        if np.count_nonzero(seen) >= _BAND_TRIALS:
+            bands.append(bands[0][:0])
+            seen[:] = False
+        trials = (steps == step).nonzero()[0]
+        bands[-1], seen[rows[trials]] = np.concatenate([bands[-1], trials]), True
+    if bands[1:] and len(bands[-1]) < _BAND_TRIALS / 3:
+        bands[-2:] = [np.concatenate(bands[-2:])]
+    ordered = [np.sort(band) for band in bands]
+    return [band[np.sort(np.unique(rows[band], return_index=True)[1])] for band in ordered]
 
 
 def _search(tree: KDTree, places: Floats, count: int) -> tuple[Floats, Ints]:
@@ -174,9 +181,11 @@ def _local_means(
     if len(table) <= count:
         return np.tile(table.mean(axis=0), (targets, 1))
     distances, nearest = search(count + 1)
-    weights = 1 + 1e-9 - (distances[:-1] / np.maximum(distances[-1], 1e-300)) ** 2
-    weights /= weights.sum(axis=0)
+    weights = distances[:-1] / np.maximum(distances[-1], 1e-300)
+    np.subtract(1 + 1e-9, np.square(weights, out=weights), out=weights)
+    totals = weights.sum(axis=0)[:, None]
     if table.shape[1] == 1:  # setting up a sparse matrix would cost more than its product
-        return np.einsum("ij,ij->j", weights, table[:, 0].take(nearest[:-1]))[:, None]
+        return np.einsum("ij,ij->j", weights, table[:, 0].take(nearest[:-1]))[:, None] / totals
     starts = count * np.arange(targets + 1)
-    return csr_array((weights.T.ravel(), nearest[:-1].T.ravel(), starts), (targets, len(table))) @ table
+    matrix = csr_array(((weights.T / totals).ravel(), nearest[:-1].T.ravel(), starts), (targets, len(table)))
+    return matrix @ table

@@ -1,7 +1,6 @@
 """Named arrays side by side as the columns of one solve, and the way back."""
 
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -83,17 +82,24 @@ def decoded(
     for name, own in columns_of(codings).items():
         layout, meaning = codings[name].layout, codings[name].meaning
         fitted = columns[:, own], None if std is None else std[:, own], places
-        apply: Any = operator.call if meaning.is_linear else _in_blocks
-        meaning.inspect(values := apply(meaning.values, *fitted), places)
-        spread = None if power is None else layout.restore_size(apply(meaning.spread, *fitted))
-        estimates[name] = Estimate(layout.restore(values), power, spread, meaning)
+        values, *spread = _restored(meaning, *fitted, with_spread=power is not None)
+        meaning.inspect(values, places)
+        estimates[name] = Estimate(
+            layout.restore(values), power, layout.restore_size(spread[0]) if spread else None, meaning
+        )
     return estimates
 
 
-def _in_blocks(rowwise: Callable[..., Floats], mean: Floats, std: Any, places: Floats) -> Floats:
-    """Formulas of many steps are several times faster on blocks that stay in the cache."""
+def _restored(
+    meaning: Meaning, mean: Floats, std: Any, places: Floats, with_spread: bool
+) -> Sequence[Floats]:
+    """The values, and perhaps their spread. Long formulas are faster on blocks that stay in the cache."""
 
-    def block(rows: slice) -> Floats:
-        return rowwise(mean[rows], None if std is None else std[rows], places[rows])
+    def block(rows: slice) -> Sequence[Floats]:
+        fitted: Any = mean[rows], None if std is None else std[rows], places[rows]
+        return meaning.values_and_spread(*fitted) if with_spread else [meaning.values(*fitted)]
 
-    return np.concatenate(parallel(block, spans(len(mean), _BLOCK / mean.shape[1]) or [slice(0)]))
+    if meaning.is_linear or mean.size <= _BLOCK:
+        return block(slice(None))
+    blocks = parallel(block, spans(len(mean), _BLOCK / mean.shape[1]))
+    return [np.concatenate(tables) for tables in zip(*blocks, strict=True)]

@@ -46,6 +46,12 @@ class Network:
         return np.ascontiguousarray(solve_triangular(factor, free, lower=True).T)
 
     @cached_property
+    def neighbours(self) -> Shortlists | None:
+        """Of its own points; None if the table would be too large to keep."""
+        places = self.scheme.system.observed.locations
+        return Shortlists.of(places, places) if len(places) ** 2 <= TABLE_SIZE / 4 else None
+
+    @cached_property
     def _views(self) -> WeakKeyDictionary[Query, "View"]:
         return WeakKeyDictionary()
 

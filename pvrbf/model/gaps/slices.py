@@ -9,6 +9,7 @@ import numpy as np
 from pvrbf.geometry.domains import Sphere
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
+from pvrbf.model.errors.amplitude import Amplitude
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.fits.semidefinite import may_be_singular
@@ -42,6 +43,12 @@ class Slice(Recovery):
         if self.report.error_form != "exact" or (view := self.scheme.system.network.view(query)) is None:
             return super().power(query)
         return np.sqrt(np.abs(self.scheme.system.variance(view)))
+
+    @cached_property
+    def amplitude(self) -> Amplitude:
+        system = self.scheme.system
+        listed = (system.network.neighbours, system.kept) if system.network.neighbours else None
+        return Amplitude.of(self.scheme, self.data, self.report.residual, listed)
 
     def std(self, query: Query, power: Floats) -> Floats:
         system = self.scheme.system

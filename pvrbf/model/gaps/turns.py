@@ -16,10 +16,14 @@ FEWEST_SLICES = 4
 TABLE_SIZE = 6e6
 
 
+def are_small(patterns: int, observations: int) -> bool:
+    """Whether there are many patterns, and few enough observations for them to share tables."""
+    return patterns >= FEWEST_SLICES and observations <= DENSE_LIMIT
+
+
 def most_targets(patterns: int, observations: int) -> float:
     """How many targets to take at a time, so that the patterns can share their tables."""
-    may_share = patterns >= FEWEST_SLICES and observations <= DENSE_LIMIT
-    return TABLE_SIZE / observations if may_share else math.inf
+    return TABLE_SIZE / observations if are_small(patterns, observations) else math.inf
 
 
 def take_turns(
@@ -31,7 +35,7 @@ def take_turns(
         with one_of(len(patterns)):
             task(pattern)
 
-    alone = 1 if threads and math.isfinite(most_targets(len(patterns), observations)) else len(patterns)
+    alone = 1 if threads and are_small(len(patterns), observations) else len(patterns)
     for pattern in patterns[:alone]:
         turn(pattern)
     parallel(turn, patterns[alone:])

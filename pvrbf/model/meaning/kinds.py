@@ -56,6 +56,9 @@ class Meaning:
         """The root mean square by which the truth differs from `values`."""
         return std
 
+    def values_and_spread(self, mean: Floats, std: Floats, places: Floats) -> tuple[Floats, Floats]:
+        return self.values(mean, std, places), self.spread(mean, std, places)
+
     def difference(self, first: Any, second: Any) -> Any:
         return first - second
 
@@ -164,8 +167,11 @@ class Transformed(Bounded):
         return np.clip(self._moments(mean, std, 1)[0] - self.shift, self.low, self.high)
 
     def spread(self, mean: Floats, std: Floats, places: Floats) -> Floats:
+        return self.values_and_spread(mean, std, places)[1]
+
+    def values_and_spread(self, mean: Floats, std: Floats, places: Floats) -> tuple[Floats, Floats]:
         first, second = self._moments(mean, std, 1, 2)
-        return np.sqrt(np.maximum(second - first**2, 0))
+        return np.clip(first - self.shift, self.low, self.high), np.sqrt(np.maximum(second - first**2, 0))
 
     def noise(self, noise: Floats, table: Floats) -> Floats:
         steps = self.columns(table + noise[:, None]) - self.columns(table)
