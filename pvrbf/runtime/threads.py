@@ -152,13 +152,18 @@ def accumulate(
     return sums[0]
 
 
-def even_spans(costs: Floats | Ints, limit: float) -> list[slice]:
-    """Cut items into runs of equal cost, at most about `limit` each, and enough of them for every thread."""
+def even_spans(costs: Floats | Ints, limit: float, small: float = 0.02) -> list[slice]:
+    """Cut items into runs of equal cost, at most about `limit` each, and enough of them for every thread.
+
+    Work below the share `small` of the limit is left whole.
+    """
     ends = np.cumsum(costs, dtype=float)
     if not len(ends):
         return []
     count = int(np.ceil(ends[-1] / limit))
-    if ends[-1] > limit / 50:
+    if ends[-1] > small * limit:
         count = -(-count // worker_count()) * worker_count()
-    cuts = np.searchsorted(ends, ends[-1] * np.arange(1, count) / max(count, 1)).tolist()
+    if count <= 1:
+        return [slice(0, len(ends))]
+    cuts = np.searchsorted(ends - np.asarray(costs) / 2, ends[-1] * np.arange(1, count) / count).tolist()
     return [slice(start, stop) for start, stop in pairwise([0, *cuts, len(ends)]) if stop > start]

@@ -20,7 +20,7 @@ _FEATURES: str | None = vars(config)["CPU_FEATURES"]
 WIDTH = 8 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
 
 SINGLE, DOUBLE, INDEX = ir.FloatType(), ir.DoubleType(), ir.IntType(64)
-_LANE = ir.IntType(32)
+LANE = ir.IntType(32)
 #: Twice as many sums fit the sixteen registers of AVX2, beside their operands.
 ROWS = 6
 
@@ -77,14 +77,12 @@ class Value:
 
     def pick(self, lanes: Sequence[int], other: "Value | None" = None) -> "Value":
         """The chosen lanes of this vector, followed by the other."""
-        chosen = ir.VectorType(_LANE, len(lanes))(list(lanes))
+        chosen = ir.VectorType(LANE, len(lanes))(list(lanes))
         return self.emit("shuffle_vector", self.code, (other or self).code, chosen)
 
     def spread(self, lanes: int) -> "Value":
         """A number in every lane."""
-        first = self.emit(
-            "insert_element", ir.VectorType(self.kind, lanes)(ir.Undefined), self.code, _LANE(0)
-        )
+        first = self.emit("insert_element", ir.VectorType(self.kind, lanes)(ir.Undefined), self.code, LANE(0))
         return first.pick([0] * lanes)
 
     def like(self, other: "Value | float") -> "Value":
@@ -125,7 +123,7 @@ class Value:
         return self.emit("not_", self.code)
 
     def __getitem__(self, lane: int) -> "Value":
-        return self.emit("extract_element", self.code, _LANE(lane))
+        return self.emit("extract_element", self.code, LANE(lane))
 
 
 class Variable(Value):
@@ -169,6 +167,13 @@ class Memory:
         at = (self + offset).view(ir.VectorType(self.kind, lanes) if lanes else self.kind)
         return Value(self.builder, self.builder.load(at.start, align=4))
 
+    def gather(self, offsets: Value) -> Value:
+        """The elements at a vector of offsets."""
+        values = self.zeros(offsets.lanes)
+        for lane in range(offsets.lanes):
+            values = values.emit("insert_element", values.code, self.load(offsets[lane]).code, LANE(lane))
+        return values
+
     def store(self, offset: Value | int, value: Value) -> None:
         code = value.to(self.kind).code
         self.builder.store(code, (self + offset).view(code.type).start, align=4)
@@ -197,7 +202,7 @@ def where(test: Value, chosen: Value, otherwise: Value | float) -> Value:
 
 def counting(lanes: int, first: Value) -> Value:
     """first, first + 1 and so on."""
-    return Value(first.builder, ir.VectorType(_LANE, lanes)(list(range(lanes)))) + first
+    return Value(first.builder, ir.VectorType(LANE, lanes)(list(range(lanes)))) + first
 
 
 def at_least(x: Value, floor: Value | float) -> Value:
@@ -260,14 +265,21 @@ def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     return value
 
 
-def _halves(x: Value) -> tuple[Value, Value]:
-    return x.pick(range(x.lanes // 2)), x.pick(range(x.lanes // 2, x.lanes))
+def joined(parts: Sequence[Value]) -> Value:
+    """One vector from a power of two of equal ones."""
+    while len(parts) > 1:
+        parts = [a.pick(range(2 * a.lanes), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+def split(x: Value, count: int) -> list[Value]:
+    return [x.pick(range(at, at + x.lanes // count)) for at in range(0, x.lanes, x.lanes // count)]
 
 
 def total(x: Value) -> Value:
     """The sum of the lanes."""
     while x.lanes > 1:
-        low, high = _halves(x)
+        low, high = split(x, 2)
         x = low + high
     return x[0]
 
@@ -277,8 +289,7 @@ def sqrt(x: Value) -> Value:
     if WIDTH != 8 or x.kind != DOUBLE:
         return call("sqrt", x)
     if x.lanes > WIDTH:
-        low, high = map(sqrt, _halves(x))
-        return low.pick(range(x.lanes), high)
+        return joined([sqrt(half) for half in split(x, 2)])
     safe = at_least(x, 1e-300).code
     reciprocal = _external("llvm.x86.avx512.rsqrt14.pd.512", safe, safe, ir.IntType(8)(-1), on=x)
     root = x * reciprocal
@@ -294,16 +305,22 @@ def _atanh(terms: int) -> list[float]:
     return economised.convert(kind=Polynomial).coef.tolist()
 
 
-def log(x: Value) -> Value:
-    """Split off the exponent, then sum the series of atanh. It is finite at zero."""
-    whole, digits, bias, root_half, terms = (
-        (INDEX, 52, 1023, 0x3FE6A09E667F3BCD, 8) if x.kind == DOUBLE else (_LANE, 23, 127, 0x3F3504F3, 4)
-    )
-    bits = x.view(whole) + ((bias << digits) - root_half)
-    exponent = ((bits >> digits).to(_LANE) - bias).to(x.kind)
-    mantissa = ((bits & (2**digits - 1)) + root_half).view(x.kind)
+def log(x: Value, offset: Value | float = 0.0) -> Value:
+    """log x + offset: split off the exponent, then sum the series of atanh. It is finite at zero."""
+    if x.kind == DOUBLE:
+        bits = x.view(INDEX) + ((1023 << 52) - 0x3FE6A09E667F3BCD)
+        mantissa = ((bits & (2**52 - 1)) + 0x3FE6A09E667F3BCD).view(DOUBLE)
+        # Set into the last digits of 2^52, a whole number needs no conversion.
+        whole = (((bits >> 52) | (0x433 << 52)).view(DOUBLE) - (2**52 + 1023)) * math.log(2)
+    else:
+        bits = (x.view(LANE) - 0x3F3504F3) & -(2**23)
+        mantissa, whole = (x.view(LANE) - bits).view(SINGLE), bits.to(SINGLE) * (math.log(2) / 2**23)
     t = (mantissa - 1) / (mantissa + 1)
-    return t * _polynomial(t * t, _atanh(terms)) + exponent * math.log(2)
+    square = t * t
+    if x.kind == DOUBLE:  # two short chains finish sooner than a long one
+        even, odd = (_polynomial(square * square, _atanh(8)[first::2]) for first in (0, 1))
+        return t * (odd * square + even) + (whole + offset)
+    return t * _polynomial(square, _atanh(3)) + (whole + offset)
 
 
 def exp(x: Value) -> Value:
@@ -311,4 +328,4 @@ def exp(x: Value) -> Value:
     safe = at_least(x, -230.0)
     k = call("rint", safe * (1 / math.log(2)))
     series = _polynomial(k * -math.log(2) + safe, [1 / math.factorial(n) for n in range(13)])
-    return where(x < -230.0, x.like(0), series * ((k.to(_LANE).to(INDEX) + 1023) << 52).view(DOUBLE))
+    return where(x < -230.0, x.like(0), series * ((k.to(LANE).to(INDEX) + 1023) << 52).view(DOUBLE))

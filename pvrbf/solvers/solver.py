@@ -15,6 +15,7 @@ from pvrbf.runtime.progress import progress
 from pvrbf.runtime.threads import spans
 from pvrbf.solvers.dense import DenseFactor
 from pvrbf.solvers.system import Inverse, Solution, System
+from pvrbf.summation.care import Care
 from pvrbf.summation.sums import KernelSum
 
 #: Up to here a factorisation takes a fraction of a second, and brings the exact error fields with it.
@@ -55,9 +56,9 @@ class Solver:
             return "dense"
         return "sparse" if math.isfinite(self.system.kernel.support) else "iterative"
 
-    def product(self, coefficients: Floats, tolerance: Floats, rough: bool = False) -> Floats:
-        """(K + λ) coefficients, each column to its absolute tolerance. `rough` allows single precision."""
-        sums = self._sum(coefficients, tolerance, rough)
+    def product(self, coefficients: Floats, tolerance: Floats, care: Care = Care.DOUBLE) -> Floats:
+        """(K + λ) coefficients, each column to its absolute tolerance."""
+        sums = self._sum(coefficients, tolerance, care)
         if self.system.smoothing.any():
             sums += self.system.smoothing[:, None] * coefficients
         return sums
@@ -153,7 +154,7 @@ class Solver:
                 # So they must also be small in its norm, or the iteration ends up chasing them.
                 harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
                 accuracy = np.minimum(_SUM_ERROR, harmless)
-                image = self.product(direction, accuracy, rough=True)
+                image = self.product(direction, accuracy, Care.ROUGH)
                 image += self.inverse.shift * direction
                 image = self.system.without_drift(image)
                 curvature = _dots(direction, image)

@@ -1,7 +1,8 @@
 """Sources are gathered into blocks, so that short ranges still fill the lanes."""
 
-from pvrbf.runtime.arrays import Ints
+from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline
+from pvrbf.runtime.lanes import padded
 
 
 @inline
@@ -20,3 +21,12 @@ def next_block(ranges: Ints, at: int, done: int, stop: int, origin: Ints) -> tup
         if source + step == ranges[at, 1]:
             at, done = at + 1, 0
     return count, at, done
+
+
+@inline
+def gather_block(sources: Floats, origin: Ints, count: int, block: Floats) -> int:
+    """block[axis, j] = sources[origin[j], axis], with rows as long as `origin`. Returns the padded count."""
+    for j in range(padded(count)):
+        for axis in range(sources.shape[1]):
+            block[axis * len(origin) + j] = sources[origin[min(j, count - 1)], axis]
+    return padded(count)

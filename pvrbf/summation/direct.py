@@ -10,6 +10,7 @@ from pvrbf.geometry.tiles import Tiles
 from pvrbf.kernels._base import Axes, Kernel, Sum, program
 from pvrbf.runtime.arrays import Floats, for_loops
 from pvrbf.runtime.threads import parallel, spans
+from pvrbf.summation.care import Care
 
 # NumPy sums so many pairs in the time that it takes to import numba and to load one cached loop.
 _PAIRS_WITHOUT_COMPILER = 1e8
@@ -61,7 +62,7 @@ class DirectSum:
         tolerance: Floats | None = None,
         x_axes: Axes = (),
         y_axes: Axes = (),
-        rough: bool = False,
+        care: Care = Care.SMOOTH,
     ) -> Floats:
         out = np.zeros((len(self.targets), coefficients.shape[1]))
         if not self.compiled:
@@ -108,7 +109,7 @@ class CompactSum:
         tolerance: Floats | None = None,
         x_axes: Axes = (),
         y_axes: Axes = (),
-        rough: bool = False,
+        care: Care = Care.SMOOTH,
     ) -> Floats:
         sums = np.zeros((len(self.targets), coefficients.shape[1]))
         ordered = (-1.0) ** len(y_axes) * np.take(coefficients, self.source_order, axis=0)

@@ -1,8 +1,7 @@
-"""Translations of expansions, which have the shape (boxes + 1, columns, width).
+"""Translations from the moments of boxes to the local expansions of others: both (boxes, columns, width)."""
 
-The last box is a dump for the spare rows of a block.
-"""
-
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +9,16 @@ import numpy as np
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import PAD, routine, scratch
-from pvrbf.runtime.threads import even_spans, parallel
+from pvrbf.runtime.threads import even_spans
 from pvrbf.runtime.vectors import (
     DOUBLE,
+    LANE,
     ROWS,
     SINGLE,
     Memory,
     Value,
+    Variable,
+    at_least,
     at_most,
     block_product,
     counting,
@@ -25,119 +27,142 @@ from pvrbf.runtime.vectors import (
     when,
     where,
 )
-from pvrbf.summation.operators import Translations
+from pvrbf.summation.far_field import FarField, offset_table
+from pvrbf.summation.operators import Basis
+from pvrbf.summation.tree import Level
+
+_LANES = {kind: min(PAD, lanes_of(kind)) for kind in (DOUBLE, SINGLE)}
+# The expansions of a task should fit the cache, yet be enough to pay for packing the matrices.
+_TASK_ROWS = 600
 
 
 class Plan(NamedTuple):
-    """Which entries of some operators to apply, and in what precision."""
+    """Which entries of a level's operators to apply, and in what precision."""
 
-    operators: Translations
+    field: FarField
     factor: float
-    #: (classes, width, 3). A target term takes the source terms from the first of its three bounds to the
-    #: second in double precision, and those from there to the third in single.
+    #: The largest moment, which is the unit of single precision.
+    size: float
+    #: (classes, width, 2). A target term takes the source terms up to its first bound in double precision,
+    #: and those from there to the second in single. The terms of a panel share their bounds.
     bounds: Ints
-    has_singles: bool
 
     @classmethod
-    def of(cls, operators: Translations, factor: float, bounds: Ints) -> "Plan":
-        """Widen the bounds so that the terms of a panel share them. Single panels are the wider ones."""
-        has_singles = bool(np.any(bounds[..., 2] > bounds[..., 1]))
-        narrow, wide = (min(PAD, lanes_of(kind)) for kind in (DOUBLE, SINGLE if has_singles else DOUBLE))
-        shared = np.empty_like(bounds)
-        for at, (lanes, pick) in enumerate([(narrow, np.minimum), (wide, np.maximum), (wide, np.maximum)]):
-            firsts = np.arange(0, bounds.shape[1], lanes)
-            shared[..., at] = pick.reduceat(bounds[..., at], firsts, axis=1).repeat(lanes, axis=1)
-        return cls(operators, factor, shared, has_singles)
+    def of(cls, field: FarField, factor: float, size: float, bounds: Ints) -> "Plan":
+        lanes = _LANES[SINGLE if np.any(bounds[..., 1] > bounds[..., 0]) else DOUBLE]
+        shared = bounds.reshape(len(bounds), -1, lanes, 2).max(axis=2).repeat(lanes, axis=1)
+        return cls(field, factor, size or 1.0, np.minimum(shared, field.sizes[:, None, None]))
 
 
-def _apply(
-    kind: Any, operators: Any, members: Memory, count: Value, bounds: Memory, factor: Value, given: Memory,
-    taken: Memory, rows: Any, work: Any,
-) -> None:  # fmt: skip
-    """Apply one matrix under the signs of each member, to the rows listed for that member."""
-    matrices, starts, sizes, classes, exchanges, flips, orders, signs, _, _, terms, width = operators
-    (ends, reads, writes), (plain, panel) = rows, (memory.view(kind) for memory in work)
-    lanes, own = min(PAD, lanes_of(kind)), classes[members[0]]
-    size, order = sizes[own], orders + exchanges[members[0]] * terms
-    for left in loop(0, size, lanes):
-        ranges = bounds + (own * width + left) * 3 + int(kind == SINGLE)
-        first = ranges[0]
-        depth = at_most(ranges[1], size) - first
-        with when(depth > 0):
-            across = [order[at_most(left + a, size - 1)] for a in range(lanes)]
-            for b in loop(0, depth):
-                row = matrices + starts[own] + order[first + b] * size
-                for a, column in enumerate(across):
-                    plain[b * lanes + a] = row[column] * factor
-            for member in loop(0, count):
-                code = members[member]
-                flip = signs + flips[code] * width
-                outer = where(counting(lanes, left) < size, flip.load(left, lanes), 0)
-                for b in loop(0, where(ends[code] < ends[code + 1], depth, 0)):
-                    panel[b * lanes] = plain.load(b * lanes, lanes) * flip[first + b]
-                for i in loop(ends[code], ends[code + 1], ROWS):
-                    sources = [given + first + reads[i + row] for row in range(ROWS)]
-                    sums = block_product(depth, sources, 1, panel, lanes)
-                    for row, values in enumerate(sums):
-                        taken.add(writes[i + row] + left, outer * values)
+class _Part:
+    """The entries of one matrix that take one precision, packed in panels of target terms."""
+
+    def __init__(self, kind: Any, unit: Value, work: Any) -> None:
+        self.kind, self.unit, self.lanes = kind, unit, _LANES[kind]
+        self.panels, self.packed, self.staged = work[0], work[1].view(kind), work[2].view(kind)
+
+    def pack(self, matrix: Memory, size: Value, order: Memory, bounds: Memory, factor: Value) -> None:
+        """`panels` gets the first target term, the first source term and the depth of each."""
+        lanes = self.lanes
+        self.count, self.reach, used = (Variable(size.like(0)) for _ in range(3))
+        for left in loop(0, size, lanes):
+            first = bounds[2 * left] if self.kind == SINGLE else size.like(0)
+            stop = bounds[2 * left + int(self.kind == SINGLE)]
+            with when(stop > first):
+                for at, entry in enumerate((left, first, stop - first)):
+                    self.panels[3 * self.count + at] = entry
+                inside = counting(lanes, left) < size
+                across = where(inside, order.load(left, lanes), 0).to(LANE)
+                across_starts = (across * (across + 1)) >> 1
+                for b in loop(first, stop):
+                    row = across.like(order[b])
+                    places = where(across > row, across_starts + row, ((row * (row + 1)) >> 1) + across)
+                    self.packed[used] = where(inside, matrix.gather(places) * (factor * self.unit), 0)
+                    used += lanes
+                self.count += 1
+                self.reach.set(at_least(self.reach, stop))
+
+    def apply(
+        self, sources: list[tuple[Memory, Memory]], targets: list[tuple[Memory, Memory]], width: Value
+    ) -> None:
+        """From some rows to as many others. Each comes with its signs."""
+        lanes, used, scale = self.lanes, Variable(width.like(0)), 1 / self.unit
+        for b in loop(0, self.reach, PAD):
+            for row, (values, signs) in enumerate(sources):
+                signed = values.load(b, PAD) * signs.load(b, PAD)
+                self.staged[row * width + b] = signed * scale if self.kind == SINGLE else signed
+        for panel in loop(0, self.count):
+            left, first, depth = (self.panels[3 * panel + at] for at in range(3))
+            rows = [self.staged + row * width + first for row in range(ROWS)]
+            sums = block_product(depth, rows, 1, self.packed + used, lanes)
+            for (values, signs), row in zip(targets, sums, strict=True):
+                values.add(left, signs.load(left, lanes) * row)
+            used += depth * lanes
 
 
 @routine
-def _apply_both(
-    operators: Any, group: Any, bounds: Any, factors: Any, given: Any, taken: Any, rows: Any, work: Any
-) -> None:
-    codes, groups = operators[8:10]
-    members = codes + groups[group], groups[group + 1] - groups[group]
-    for kind, factor, source in zip((DOUBLE, SINGLE), factors, given, strict=True):
-        _apply(kind, operators, *members, bounds, factor, source, taken, rows, work)
+def _apply_group(
+    matrix: Any, size: Any, order: Any, bounds: Any, units: Any, signs: Any, given: Any, taken: Any,
+    width: Any, blank: Any, rows: Any, first: Any, last: Any, work: Any,
+) -> None:  # fmt: skip
+    """Apply one matrix to rows[first:last], each of which names its source, its target, and their signs."""
+    factor, largest = units
+    for kind, unit in ((DOUBLE, factor.like(1)), (SINGLE, largest)):
+        part = _Part(kind, unit, work)
+        part.pack(matrix, size, order, bounds, factor)
+        for top in loop(first, where(part.count > 0, last, first), ROWS):
+            listed = [rows + 4 * at_most(top + row, last - 1) for row in range(ROWS)]
+            sources = [(given + own[0] * width, signs + own[1] * width) for own in listed]
+            # The spare rows of the last block repeat a row, with signs that are all zero.
+            targets = [
+                (taken + own[2] * width, signs + where(top + row < last, own[3], blank) * width)
+                for row, own in enumerate(listed)
+            ]
+            part.apply(sources, targets, width)
 
 
 @jit
 def _translate(
-    operators: Translations, bounds: Ints, factors: tuple[float, float], given: tuple[Floats, Floats],
-    taken: Floats, first: int, offsets: Ints, sources: Ints, codes: Ints,
+    operators: tuple[Floats, Ints, Ints], symmetries: tuple[Ints, Floats], table: tuple[Ints, Ints, Ints],
+    bounds: Ints, room: int, units: tuple[float, float], given: Floats, taken: Floats, offsets: Ints,
+    sources: Ints, codes: Ints, first: int, last: int,
 ) -> None:  # fmt: skip
-    """`translate` for the targets from `first` on; factors and given are for double and single precision.
-
-    Pairs of one code run together, so that each panel of the matrix is set up once and stays in the cache.
-    """
-    columns, width = taken.shape[1], taken.shape[2]
-    ends = np.zeros(len(operators.classes) + 1, np.int64)
-    for pair in range(offsets[0], offsets[-1]):
-        ends[codes[pair] + 1] += columns
-    free = np.zeros(len(ends), np.int64)
-    for code in range(1, len(ends)):
-        free[code] = ends[code] = ends[code - 1] + (ends[code] + ROWS - 1) // ROWS * ROWS
-    reads, writes = np.zeros(ends[-1], np.int64), np.zeros(ends[-1], np.int64)
-    for i in range(len(writes)):
-        writes[i] = (len(taken) - 1) * columns * width
-    for target in range(len(offsets) - 1):
+    """The pairs that share a matrix run together, so that it is packed once and stays in the cache."""
+    (matrices, starts, sizes), (orders, signs), (groups, flips, members) = operators, symmetries, table
+    columns, width, everything = taken.shape[1], taken.shape[2], len(signs) - 2
+    ends = np.zeros(len(members) + 2, np.int64)
+    for pair in range(offsets[first], offsets[last]):
+        ends[groups[codes[pair]] + 2] += columns
+    for group in range(len(members)):
+        ends[group + 2] += ends[group + 1]
+    rows = np.empty((ends[-1], 4), np.int32)
+    for target in range(first, last):
         for pair in range(offsets[target], offsets[target + 1]):
-            at = free[codes[pair]]
+            group, flip = groups[codes[pair]], flips[codes[pair]]
             for column in range(columns):
-                reads[at + column] = (sources[pair] * columns + column) * width
-                writes[at + column] = ((first + target) * columns + column) * width
-            free[codes[pair]] += columns
-    work = scratch(width * PAD), scratch(width * PAD)
-    for group in range(len(operators.groups) - 1):
-        used = 0
-        for member in range(operators.groups[group], operators.groups[group + 1]):
-            used += ends[operators.codes[member] + 1] - ends[operators.codes[member]]
-        if used:
-            _apply_both(operators, group, bounds, factors, given, taken, (ends, reads, writes), work)
+                at = ends[group + 1] + column
+                rows[at, 0], rows[at, 1] = sources[pair] * columns + column, flip ^ everything
+                rows[at, 2], rows[at, 3] = target * columns + column, flip
+            ends[group + 1] += columns
+    work = np.zeros(width, np.int64), scratch(room), scratch(ROWS * width)
+    for group in range(len(members)):
+        own, exchange = members[group, 0], members[group, 1]
+        if ends[group] < ends[group + 1]:
+            _apply_group(
+                matrices[starts[own] :], sizes[own], orders[exchange], bounds[own], units, signs, given, taken,
+                width, everything + 1, rows, ends[group], ends[group + 1], work,
+            )  # fmt: skip
 
 
-def translate(plan: Plan, given: Floats, taken: Floats, offsets: Ints, sources: Ints, codes: Ints) -> None:
-    """taken[t] += given[sources[p]] @ B(codes[p]), for p from offsets[t] to offsets[t + 1]."""
-    sources, codes = sources.astype(np.int32, copy=False), codes.astype(np.int16, copy=False)
-    size, singles = 1.0, np.empty(given.shape if plan.has_singles else (0, 0, 0), np.float32)
-    if plan.has_singles:
-        size = float(max(given.max(), -given.min())) or 1.0
-        np.multiply(given, 1 / size, out=singles, casting="same_kind")
-    arguments = plan.operators, plan.bounds, (plan.factor, plan.factor * size), (given, singles), taken
-    # A task's boxes should fit the cache, yet be enough to pay for setting up the panels.
-    rows = (np.diff(offsets) > 0) * float(given.shape[1])
-    parallel(
-        lambda span: _translate(*arguments, span.start, offsets[span.start : span.stop + 1], sources, codes),
-        even_spans(rows + 1e-9, 600),
-    )
+def translations(
+    plan: Plan, level: Level, terms: Basis, given: Floats, taken: Floats
+) -> list[Callable[[], None]]:
+    """Tasks that add to `taken` what the level's far pairs make of `given`. They may run at once."""
+    field, pairs = plan.field, (level.far_offsets, level.far_sources, level.far_codes)
+    run = partial(
+        _translate, (field.matrices, field.starts, field.sizes), (terms.exchanged, terms.signs),
+        offset_table(terms.degrees.shape[1])[1:], plan.bounds, int(plan.bounds[..., 1].sum(axis=1).max()),
+        (plan.factor, plan.size), given, taken, *pairs,
+    )  # fmt: skip
+    rows = (np.diff(level.far_offsets) > 0) * float(given.shape[1]) + 1e-9
+    return [partial(run, span.start, span.stop) for span in even_spans(rows, _TASK_ROWS, 0.4)]

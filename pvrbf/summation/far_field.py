@@ -6,9 +6,9 @@ count^2d, and each axis's polynomials in that difference are then separated into
 
 import math
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import permutations, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -17,27 +17,37 @@ from pvrbf.kernels import Kernel
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import routine
-from pvrbf.runtime.threads import parallel
-from pvrbf.runtime.vectors import Variable, at_most, loop, total, where
-from pvrbf.summation.operators import Basis, Translations, to_series
+from pvrbf.runtime.threads import even_spans, parallel
+from pvrbf.runtime.vectors import Variable, loop, total, where
+from pvrbf.summation.operators import Basis, to_series
 from pvrbf.summation.tree import SPAN
 
 _KEPT_BYTES = 2e8
-# Rows that are mirrored together, so that the columns they go to fill whole lines of the cache.
-_ROWS = 16
+_EXTRA = 1
+
+
+class OffsetTable(NamedTuple):
+    """The offsets between boxes by their codes. Those of one group differ by reflections alone."""
+
+    #: (classes, d): the offsets that need a matrix. All others are exchanges and reflections of them.
+    classes: Ints
+    groups: Ints
+    flips: Ints
+    #: (groups, 2): the class and the exchange of axes.
+    members: Ints
 
 
 @cache
-def _offsets(dimension: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """The offsets that need a matrix; and for every code its class, exchange of axes, and reflection."""
+def offset_table(dimension: int) -> OffsetTable:
     offsets = np.array(list(product(range(-3, SPAN - 3), repeat=dimension)))
     axes = np.argsort(-np.abs(offsets), axis=1, kind="stable")
     canonical = np.take_along_axis(np.abs(offsets), axes, axis=1)
     canonical[:, 0] = np.maximum(canonical[:, 0], 2)  # boxes that touch never ask
     distinct, classes = np.unique(canonical, axis=0, return_inverse=True)
     known = list(permutations(range(dimension)))
-    exchanges = np.array([known.index(tuple(row)) for row in axes])
-    return distinct, classes.ravel(), exchanges, (offsets < 0) @ (1 << np.arange(dimension))
+    exchanges = [known.index(tuple(row)) for row in axes]
+    members, groups = np.unique(np.column_stack([classes.ravel(), exchanges]), axis=0, return_inverse=True)
+    return OffsetTable(distinct, groups.ravel(), (offsets < 0) @ (1 << np.arange(dimension)), members)
 
 
 @cache
@@ -51,88 +61,94 @@ def _separating(order: int, count: int) -> Floats:
 
 @routine
 def _contract_rows(
-    partial: Any,
-    last: Any,
-    count: Any,
-    side: Any,
-    terms: Any,
-    size: Any,
-    matrix: Any,
-    squares: Any,
-    across: Any,
-) -> None:
+    partial: Any, last: Any, count: Any, side: Any, terms: Any, size: Any, matrix: Any, energy: Any, across: Any
+) -> None:  # fmt: skip
     places, degrees, signs, shells = terms
-    for top in loop(0, size, _ROWS):
-        for b in loop(top, at_most(top + _ROWS, size)):
-            rows, columns = partial + side * places[b] * count, last + side * degrees[b] * count
-            for a in loop(top, size):
-                row, column, lanes = (
-                    rows + places[a] * count,
-                    columns + degrees[a] * count,
-                    Variable(last.zeros(8)),
-                )
-                for k in loop(0, count, 8):
-                    lanes += row.load(k, 8) * column.load(k, 8)
-                matrix[b * size + a] = entry = total(lanes)
-                squares.add(
-                    shells[b] * across + a,
-                    where(a < b, entry.like(0), entry * entry * where(a > b, entry.like(1), 0.5)),
-                )
-        for a in loop(top + _ROWS, size):
-            for b in loop(top, top + _ROWS):
-                matrix[a * size + b] = matrix[b * size + a] * signs[a] * signs[b]
+    for b in loop(0, size):
+        rows, columns = partial + side * places[b] * count, last + side * degrees[b] * count
+        for a in loop(0, b + 1):
+            row, column, lanes = (
+                rows + places[a] * count,
+                columns + degrees[a] * count,
+                Variable(last.zeros(8)),
+            )
+            for k in loop(0, count, 8):
+                lanes += row.load(k, 8) * column.load(k, 8)
+            matrix[((b * (b + 1)) >> 1) + a] = entry = total(lanes) * signs[b]
+            energy.add(shells[b] * across + shells[a], entry * entry * where(a < b, entry.like(1), 0.5))
 
 
 @jit
-def _contract(partial: Floats, last: Floats, side: int, terms: Any, matrix: Floats, squares: Floats) -> None:
-    """Separate the last axis, for the terms in use alone. Exchanging source and target only changes signs.
+def _contract(partial: Floats, last: Floats, side: int, terms: Any, matrix: Floats, energy: Floats) -> None:
+    """Separate the last axis, for the terms in use alone.
 
-    `terms` holds each one's place in `partial`, last degree, sign and shell. squares[shell of b, a] gets the
-    squared entries above the diagonal, and half of those on it.
+    `terms` holds each one's place in `partial`, last degree, sign and shell. energy[shell of b, shell of a]
+    gets the squared entries below the diagonal, and half of those on it.
     """
-    _contract_rows(
-        partial, last, last.shape[1], side, terms, len(terms[0]), matrix, squares, squares.shape[1]
-    )
+    _contract_rows(partial, last, last.shape[1], side, terms, len(terms[0]), matrix, energy, len(energy))
+
+
+class _Class(NamedTuple):
+    """What the matrix of one offset needs that is the same for all kernels."""
+
+    side: int
+    #: Between two boxes of half-width 1, at a grid of Chebyshev points in the difference.
+    distances: Floats
+    #: As `_contract` takes them.
+    terms: tuple[Ints, Ints, Floats, Ints]
+
+
+@lru_cache(8)
+def _classes(terms: Basis) -> list[_Class]:
+    dimension, classes = terms.degrees.shape[1], []
+    for offset in offset_table(dimension).classes:
+        # Chebyshev coefficients fall like ρ^-k, where ρ grows with the gap between the boxes.
+        gap = math.hypot(*np.maximum(offset - 1, 0))
+        order = min(terms.order, _EXTRA + terms.order * math.acosh(3) / math.acosh(1 + 2 * gap))
+        side, size = int(order) + 1, terms.count(order)
+        along = [2 * (shift + chebyshev.chebpts1((2 * side + 9) // 8 * 8)) for shift in offset]
+        degrees = terms.degrees[:size]
+        places = degrees[:, :-1] @ (side * side) ** np.arange(dimension - 1)[::-1]
+        described = places, degrees[:, -1].copy(), terms.signs[-2, :size], terms.shell_of[:size]
+        classes.append(_Class(side, np.sqrt(reduce(np.add.outer, [x * x for x in along])), described))
+    return classes
 
 
 @dataclass(frozen=True, eq=False)
 class FarField:
+    """For each class of offsets, the coefficients [b, a] of K(x, y) in T_b(-y) T_a(x).
+
+    That matrix is symmetric. Its lower triangle, of sizes[class] rows, is in `matrices` from starts[class].
+    """
+
     terms: Basis
-    translations: Translations
+    matrices: Floats
+    starts: Ints
+    sizes: Ints
     #: (classes, source shell, target shell): the sum of the squared entries.
     energy: Floats
 
     @classmethod
     def of(cls, kernel: Kernel, terms: Basis, half_width: float) -> "FarField":
-        """The coefficients [b, a] of K(x, y) in T_b(y) T_a(x), for each offset of the target's box."""
-        dimension = terms.degrees.shape[1]
-        offsets, *codes = _offsets(dimension)
-        # Chebyshev coefficients fall like ρ^-k, where ρ grows with the gap between the boxes.
-        gaps = np.linalg.norm(np.maximum(offsets - 1, 0), axis=1)
-        orders = np.minimum(terms.order, 1 + terms.order * math.acosh(3) / np.arccosh(1 + 2 * gaps))
-        sizes = np.array([terms.count(order) for order in orders])
-        translations = terms.translations(np.empty(sizes @ sizes), sizes, *codes)
-        shells = np.repeat(np.arange(len(terms.shells) - 1), np.diff(terms.shells))
-        energy = np.zeros((len(offsets), shells[-1] + 1, shells[-1] + 1))
+        classes = _classes(terms)
+        sizes = np.array([len(one.terms[0]) for one in classes])
+        starts = np.r_[0, np.cumsum(sizes * (sizes + 1) // 2)]
+        matrices, energy = np.empty(starts[-1]), np.zeros((len(classes), len(terms.norms), len(terms.norms)))
 
-        def build(kind: int) -> None:
-            side, degrees = int(orders[kind]) + 1, terms.degrees[: sizes[kind]]
-            count = (2 * side + 9) // 8 * 8
-            along = [2 * half_width * (shift + chebyshev.chebpts1(count)) for shift in offsets[kind]]
-            values = kernel.profile(np.sqrt(reduce(np.add.outer, [x * x for x in along])))
-            separating = _separating(side - 1, count)
-            for done in range(dimension - 1):
-                values = separating @ values.reshape(side ** (2 * done), count, -1)
-            places = degrees[:, :-1] @ (side * side) ** np.arange(dimension - 1)[::-1]
-            matrix = translations.matrices[translations.starts[kind] :]
-            squares = np.zeros((len(energy[kind]), len(shells)))
-            described = places, degrees[:, -1].copy(), 1 - 2 * (degrees.sum(axis=1) & 1), shells
-            _contract(values.ravel(), separating, side, described, matrix, squares)
-            upper = np.add.reduceat(squares, terms.shells[:-1], axis=1)
-            energy[kind] = upper + upper.T
+        def build(span: slice) -> None:
+            grids = [one.distances.ravel() for one in classes[span]]
+            profiles = np.split(
+                kernel.profile(half_width * np.hstack(grids)), np.cumsum(list(map(len, grids)))
+            )
+            for kind, values in zip(range(span.start, span.stop), profiles, strict=False):
+                side, distances, described = classes[kind]
+                separating = _separating(side - 1, len(distances))
+                for done in range(distances.ndim - 1):
+                    values = separating @ values.reshape(side ** (2 * done), len(distances), -1)
+                _contract(values.ravel(), separating, side, described, matrices[starts[kind] :], energy[kind])
 
-        parallel(build, range(len(offsets)))
-        return cls(terms, translations, energy)
+        parallel(build, even_spans(np.diff(starts), 3e5, 0.2))
+        return cls(terms, matrices, starts, sizes, energy + energy.transpose(0, 2, 1))
 
 
 _kept: dict[tuple[Kernel, Basis, float], FarField] = {}
@@ -144,6 +160,6 @@ def far_field(kernel: Kernel, terms: Basis, half_width: float) -> FarField:
     _kept[kernel, terms, half_width] = field
     held = 0
     for key, other in reversed(_kept.copy().items()):
-        if (held := held + other.translations.matrices.nbytes + other.energy.nbytes) > _KEPT_BYTES:
+        if (held := held + other.matrices.nbytes + other.energy.nbytes) > _KEPT_BYTES:
             _kept.pop(key, None)
     return field

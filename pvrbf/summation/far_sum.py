@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,10 +10,12 @@ from pvrbf.kernels import Polyharmonic
 from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.kernels._formulas import POWER
 from pvrbf.runtime.arrays import Floats
-from pvrbf.summation.expansions import Plan, translate
+from pvrbf.runtime.threads import parallel
+from pvrbf.summation.expansions import Plan, translations
 from pvrbf.summation.far_field import FarField, far_field
 from pvrbf.summation.leaves import at_leaves
-from pvrbf.summation.operators import Basis, basis, parent_child
+from pvrbf.summation.operators import Basis, basis
+from pvrbf.summation.shifts import shift
 from pvrbf.summation.tree import Level, Tree
 from pvrbf.summation.truncation import Budget, truncation
 
@@ -49,7 +50,7 @@ class FarSum:
         far = [depth for depth, level in enumerate(tree.levels) if len(level.far_sources)]
         moments = self._upward(tree, coefficients, terms, far[0]) if far else {}
         for depth in far:
-            share = Budget(budget.error / math.sqrt(len(far)), budget.rough)
+            share = Budget(budget.error / math.sqrt(len(far)), budget.care)
             plans[depth], own = self._plan(tree.levels[depth], order, moments[depth], len(axes), share)
             wanted = max(wanted, own)
         return FarPart(tree, terms, moments, plans, wanted)
@@ -60,13 +61,10 @@ class FarSum:
         moments: dict[int, Floats] = {}
         for depth in range(len(levels) - 1, top - 1, -1):
             level = levels[depth]
-            moments[depth] = np.zeros((len(level.centres) + 1, coefficients.shape[1], terms.width))
+            moments[depth] = np.zeros((len(level.centres), coefficients.shape[1], terms.width))
             at_leaves(True, level, tree.sources, coefficients, terms, moments[depth])
             if depth + 1 < len(levels):
-                below = levels[depth + 1]
-                offsets = np.searchsorted(below.parents, np.arange(len(level.centres) + 1))
-                pairs = offsets, np.arange(len(below.parents)), below.octants
-                translate(_shift(terms, True), moments[depth + 1], moments[depth], *pairs)
+                shift(True, levels[depth + 1], terms, moments[depth + 1], moments[depth])
         return moments
 
     def _plan(
@@ -83,7 +81,7 @@ class FarSum:
             bounds, shortfall = truncation(field, factor * largest, derivatives, level.half_width, budget)
             wanted = min(own + 2 * math.ceil(math.log(max(shortfall, 1), 30)), MAX_ORDER[self.dimension])
             if min(wanted, order) == own:
-                return Plan.of(field.translations, factor, bounds), wanted
+                return Plan.of(field, factor, float(largest.max()), bounds), wanted
             own = min(wanted, order)
 
     def _far_field(self, terms: Basis, half_width: float) -> tuple[FarField, float]:
@@ -98,18 +96,20 @@ class FarSum:
 
     def add(self, far: FarPart, axes: Axes, out: Floats) -> None:
         """Add the far field to out. The moments are freed on the way."""
-        moments, plans, terms, above = far.moments, far.plans, far.terms, None
-        for depth in sorted(moments):
-            level, given = far.tree.levels[depth], moments.pop(depth)
-            expansions = np.zeros(given.shape)
-            if above is not None:
-                pairs = np.arange(len(level.parents) + 1), level.parents, level.octants
-                translate(_shift(terms, False), above, expansions, *pairs)
-            if depth in plans:
-                translate(
-                    plans[depth], given, expansions, level.far_offsets, level.far_sources, level.far_codes
-                )
-            above = expansions
+        levels, terms = far.tree.levels, far.terms
+        local = {depth: np.zeros(moments.shape) for depth, moments in far.moments.items()}
+        tasks = [
+            task
+            for depth, plan in far.plans.items()
+            for task in translations(plan, levels[depth], terms, far.moments[depth], local[depth])
+        ]
+        far.moments.clear()
+        parallel(lambda task: task(), tasks)
+        del tasks
+        for depth in sorted(local):
+            level, expansions = levels[depth], local[depth]
+            if depth - 1 in local:
+                shift(False, level, terms, expansions, local.pop(depth - 1))
             for axis in axes:
                 expansions = expansions @ (_differentiation(terms, axis) / level.half_width)
             at_leaves(False, level, far.tree.targets, out, terms, expansions)
@@ -122,14 +122,3 @@ def _differentiation(terms: Basis, axis: int) -> Floats:
     for other, degrees in enumerate(terms.degrees.T):
         matrix *= along[np.ix_(degrees, degrees)] if other == axis else degrees[:, None] == degrees
     return np.pad(matrix, (0, terms.width - len(matrix)))
-
-
-@lru_cache(12)
-def _shift(terms: Basis, upward: bool) -> Plan:
-    """From children to their parent, or back. No term of a parent meets a higher one of a child."""
-    bounds, own = np.zeros((1, terms.width, 3), np.int64), np.arange(terms.width)
-    if upward:
-        bounds[0, :, 1:] = own[:, None] + 1
-    else:
-        bounds[0, :, 0], bounds[0, :, 1:] = own, terms.width
-    return Plan.of(parent_child(terms)[0 if upward else 1], 1.0, bounds)

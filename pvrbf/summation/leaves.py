@@ -1,4 +1,4 @@
-"""Between the points of the leaves and their expansions, which have the shape (boxes + 1, columns, width).
+"""Between the points of the leaves and their expansions, which have the shape (boxes, columns, width).
 
 Terms that differ only in their last degree form a line. The product of a line's other factors is taken once
 for several registers of points, so that a term costs one multiplication for each point.
@@ -150,7 +150,9 @@ def at_leaves(
     upward: bool, level: Level, points: Floats, values: Floats, terms: Basis, expansions: Floats
 ) -> None:
     """Run `_visit` over a level's leaves."""
-    leaves, ranges = np.flatnonzero(level.is_leaf), level.sources if upward else level.targets
+    leaves, ranges = level.leaves, level.sources if upward else level.targets
+    if not len(leaves):
+        return
     geometry = ranges, level.centres, level.half_width, Lines.of(terms)
     parallel(
         lambda span: _visit(upward, points, values, leaves[span], *geometry, expansions),

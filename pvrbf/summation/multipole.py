@@ -13,6 +13,7 @@ import numpy as np
 
 from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.summation.care import Care
 from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.far_sum import FIRST_ORDER, MAX_ORDER, FarPart, FarSum
 from pvrbf.summation.near_columns import MANY_COLUMNS
@@ -40,8 +41,9 @@ _MISSED = (
 class _Check:
     """Direct sums at a sample of a tree's targets."""
 
-    def __init__(self, kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes) -> None:
-        self.sample, targets = tree.sample, tree.targets[tree.sample]
+    def __init__(self, kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes, care: Care) -> None:
+        self.sample = tree.sample[:: 3 if care == Care.ROUGH else 1]
+        targets = tree.targets[self.sample]
         self.truth = DirectSum(kernel, tree.sources, targets, reused=True)(coefficients, None, axes)
         # About ε Σ|c φ| is what no summation can beat, the direct one included.
         starts = np.arange(0, len(coefficients), max(1, len(coefficients) // 256))
@@ -70,19 +72,19 @@ class MultipoleSum:
         tolerance: Floats,
         x_axes: Axes = (),
         y_axes: Axes = (),
-        rough: bool = False,
+        care: Care = Care.SMOOTH,
     ) -> Floats:
         if not coefficients.any():
             return np.zeros((len(self.tree.targets), coefficients.shape[1]))
         # In units of the tolerance, all columns have the same goal: an error below 1.
         unit, axes = np.where(tolerance > 0, tolerance, 1.0), x_axes + y_axes
-        scaled, budget = coefficients / unit, Budget(_FIRST_BUDGET, rough)
+        scaled, budget = coefficients / unit, Budget(_FIRST_BUDGET, care)
         groups = self._groups(scaled)
         tree, starts = self._probe(scaled, groups, axes, budget)
         scaled = scaled.take(tree.source_order, axis=0)
         check, sums = (
-            _Check(self.kernel, tree, scaled, axes),
-            near_field(self.kernel, tree, scaled, axes, rough),
+            _Check(self.kernel, tree, scaled, axes, care),
+            near_field(self.kernel, tree, scaled, axes, care == Care.ROUGH),
         )
         for group in groups:
             own, near = scaled.take(group, axis=1), sums.take(group, axis=1)
@@ -102,7 +104,7 @@ class MultipoleSum:
         for group in groups:
             largest = coefficients.take(group[:_PROBES], axis=1).take(self.tree.source_order, axis=0)
             starts.append((probe := self.far.prepare(self.tree, largest, axes, budget, first)).wanted)
-        tree = self._tree_for(float(np.mean(np.array(starts))), coefficients.shape[1], budget.rough)
+        tree = self._tree_for(float(np.mean(np.array(starts))), coefficients.shape[1], budget.care)
         return tree, [probe] if tree is self.tree and len(groups) == 1 and len(group) <= _PROBES else starts
 
     def _groups(self, coefficients: Floats) -> list[Ints]:
@@ -127,25 +129,25 @@ class MultipoleSum:
         while True:
             while far.wanted > far.terms.order:
                 far = self.far.prepare(tree, coefficients, axes, budget, far.wanted)
-            sums, rough = near.copy(), budget.rough
+            sums, care = near.copy(), budget.care
             self.far.add(far, axes, sums)
             excess = excess_of(sums)
             if excess <= 1:
                 return sums
-            if rough and last < math.inf:  # the second miss: single precision may be to blame
-                near, rough = near_field(self.kernel, tree, coefficients, axes, False), False
+            if care > Care.DOUBLE and last < math.inf:  # the second miss: single precision may be to blame
+                near, care = near_field(self.kernel, tree, coefficients, axes, False), Care.DOUBLE
             elif far.wanted == highest and not excess < last / 2:
                 warn_if_slow(self.kernel, tree.sources, tree.targets, coefficients.shape[1], _MISSED)
                 return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes)
             # A narrow miss only needs more entries of the same operators.
             order = min(far.wanted + 2 * (last < math.inf or not excess < 3), highest)
-            budget, last = Budget(budget.error / (2.5 * excess), rough), excess
+            budget, last = Budget(budget.error / (2.5 * excess), care), excess
             far = self.far.prepare(tree, coefficients, axes, budget, order)
 
-    def _tree_for(self, order: float, columns: int, rough: bool) -> Tree:
+    def _tree_for(self, order: float, columns: int, care: Care) -> Tree:
         """Higher orders and more columns make translations dearer beside direct pairs, so leaves grow."""
         dearer = (order / (FIRST_ORDER[self.dimension] + 1)) ** (1.2 * self.dimension)
-        dearer *= columns / (0.65 + 0.35 * columns) * (0.6 if rough else 1)
+        dearer *= columns / (0.65 + 0.35 * columns) * (0.6 if care > Care.DOUBLE else 1)
         # Coarsening keeps the root, so leaves can only grow 2^d times. Many columns repay a new root.
         anew = columns >= MANY_COLUMNS
         key = max(0, round(math.log(dearer, 4))), anew

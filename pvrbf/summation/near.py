@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvrbf.kernels._formulas import HEADER
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 from pvrbf.summation.near_columns import MANY_COLUMNS, add_column_sums
 from pvrbf.summation.near_powers import Power, add_power_sums
@@ -18,15 +18,17 @@ from pvrbf.summation.near_tiles import add_tile_sums
 Task = Callable[[Floats], None]
 
 
-class Magnitudes(NamedTuple):
-    """The largest distance and kernel value of some pairs, roughly. Single precision works in these units."""
+class Single(NamedTuple):
+    """The target ranges whose pairs may take single precision, and the units in which it works."""
 
+    ranges: Bools
+    #: The largest distance and kernel value, roughly.
     length: float
     size: float
 
 
 def _loop(
-    program: Floats, dimension: int, columns: int, mirrored: bool, single: Magnitudes | None
+    program: Floats, dimension: int, columns: int, mirrored: bool, single: Single | None
 ) -> Callable[..., None]:
     """The fastest of the three loops that can do the work."""
     # A derivative of odd order changes sign with the direction.
@@ -35,8 +37,8 @@ def _loop(
         return partial(add_column_sums, program, single.size if single else 0.0)
     power = Power.of(program, single.length if single else None)
     # That loop evaluates the kernel anew for every column.
-    if power and dimension <= 3 and columns <= (6 if single else 2):
-        return partial(add_power_sums, power, bool(single))
+    if power and dimension <= 3 and columns <= 2 + 4 * (single.ranges.mean() if single else 0):
+        return partial(add_power_sums, power)
     return partial(add_tile_sums, program, parity)
 
 
@@ -60,16 +62,17 @@ class RangePairs:
 
     def tasks(
         self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats,
-        single: Magnitudes | None = None,
+        single: Single | None = None,
     ) -> list[Task]:  # fmt: skip
         """The sums with coefficients (n, c); `single` allows single precision. Arrays are as `for_loops`."""
         if not len(self.source_ranges):
             return []
         loop = _loop(program, sources.shape[1], coefficients.shape[1], self.mirrored, single)
+        singles = single.ranges if single else np.zeros(len(self.target_ranges), bool)
 
         def task(span: slice, out: Floats) -> None:
             ranges = self.target_ranges[span], self.offsets[span.start : span.stop + 1], self.source_ranges
-            loop(targets, sources, coefficients, out, *ranges, self.mirrored)
+            loop(targets, sources, coefficients, out, *ranges, singles[span], self.mirrored)
 
         limit = 4e8 / (8 + coefficients.shape[1] / 2 + len(program) % 1000)
         return [partial(task, span) for span in even_spans(self._point_pairs, limit)]

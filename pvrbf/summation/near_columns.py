@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pvrbf.kernels._loops import TILE, fill
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.compiler import jit
-from pvrbf.runtime.lanes import PAD, padded, routine, scratch
+from pvrbf.runtime.lanes import PAD, routine, scratch
 from pvrbf.runtime.vectors import (
     ROWS,
     SINGLE,
@@ -22,7 +22,7 @@ from pvrbf.runtime.vectors import (
     when,
     where,
 )
-from pvrbf.summation.blocks import next_block
+from pvrbf.summation.blocks import gather_block, next_block
 
 #: The fewest columns that fill the lanes in either precision.
 MANY_COLUMNS = lanes_of(SINGLE)
@@ -87,10 +87,10 @@ def _add_products(
 
 @jit
 def add_column_sums(
-    program: Floats, size: float, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
-    target_ranges: Ints, offsets: Ints, source_ranges: Ints, mirrored: bool,
+    program: Floats, unit: float, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
+    target_ranges: Ints, offsets: Ints, source_ranges: Ints, single: Bools, mirrored: bool,
 ) -> None:  # fmt: skip
-    """See `RangePairs`; if mirrored, for an even kernel. `size` is its size in single precision, or 0."""
+    """See `RangePairs`; if mirrored, for an even kernel. `unit` is its size, for single precision."""
     dimension, columns = sources.shape[1], coefficients.shape[1]
     origin, rows = np.zeros(_BLOCK, np.int64), np.zeros(_HEIGHT, np.int64)
     block, matrix = scratch(dimension * _BLOCK), scratch(np.int64(_HEIGHT * _STRIDE))
@@ -98,13 +98,10 @@ def add_column_sums(
     filled, work = scratch(np.int64(TILE)), scratch(np.int64(2 * TILE))
     for group in range(len(target_ranges)):
         start, stop = target_ranges[group, 0], target_ranges[group, 1]
-        pair, done = offsets[group], np.int64(0)
+        pair, done, size = offsets[group], np.int64(0), unit if single[group] else 0.0
         while pair < offsets[group + 1]:
             count, pair, done = next_block(source_ranges, pair, done, offsets[group + 1], origin)
-            width = padded(count)
-            for j in range(width):
-                for axis in range(dimension):
-                    block[axis * _BLOCK + j] = sources[origin[min(j, count - 1)], axis]
+            width = gather_block(sources, origin, count, block)
             _pack(size, coefficients, columns, origin, count, weights)
             for first in range(start, stop, _HEIGHT):
                 height = min(_HEIGHT, stop - first)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvrbf.kernels._formulas import HEADER, POWER
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.compiler import jit
-from pvrbf.runtime.lanes import routine, scratch
+from pvrbf.runtime.lanes import PAD, routine, scratch
 from pvrbf.runtime.vectors import (
     SINGLE,
     Memory,
@@ -30,6 +30,8 @@ from pvrbf.runtime.vectors import (
 from pvrbf.summation.blocks import next_block
 
 _BLOCK = 512
+# Rows a power of two apart would compete for the same few places in the cache.
+_STRIDE = _BLOCK + PAD
 
 
 class Power(NamedTuple):
@@ -64,7 +66,7 @@ def _sum_block(
     """One column of sums between a range of targets and sources[origin[:count]], in the precision `kind`."""
     exponent, unit, factor, offset = power
     lanes = lanes_of(kind, 4)
-    *block, weights, back = (work.view(kind) + row * _BLOCK for row in range(5))
+    *block, weights, back = (work.view(kind) + row * _STRIDE for row in range(5))
 
     def place(points: Memory, point: Value) -> list[Value]:
         """Three coordinates. Single precision can only hold them relative to a point nearby."""
@@ -82,15 +84,20 @@ def _sum_block(
         for row, x in zip(block, place(sources, source), strict=True):
             row[j] = x
         weights[j], back[j] = where(j < count, factor * coefficients[source * columns], 0), factor.like(0)
-    formulas = {1: sqrt, 2: lambda s: s * (log(s) + offset), 3: lambda s: s * sqrt(s)}
-    for case, formula in formulas.items():
-        with when((exponent > case - 1) & (exponent < case + 1)):
+    logarithmic = (exponent > 1) & (exponent < 3)
+    for chosen, axes, formula in (
+        (exponent < 2, 3, sqrt),
+        (exponent > 2, 3, lambda s: s * sqrt(s)),
+        (logarithmic & (dimension < 3), 2, lambda s: s * log(s, offset)),
+        (logarithmic & (dimension > 2), 3, lambda s: s * log(s, offset)),
+    ):
+        with when(chosen):
             for i in loop(start, stop):
-                target, sums = place(targets, i), Variable(weights.zeros(lanes))
+                target, sums = place(targets, i)[:axes], Variable(weights.zeros(lanes))
                 own = (factor * coefficients[where(mirrored, i, 0) * columns]).to(kind)
                 for j in loop(0, count, lanes):
-                    u, v, w = (row.load(j, lanes) - x for row, x in zip(block, target, strict=True))
-                    values = formula(u * u + v * v + w * w)
+                    first, *others = (row.load(j, lanes) - x for row, x in zip(block, target, strict=False))
+                    values = formula(sum((u * u for u in others), first * first))
                     sums += values * weights.load(j, lanes)
                     back.add(j, values * own)
                 out.add(i * columns, total(sums))
@@ -114,16 +121,16 @@ def _sum_columns(
 
 @jit
 def add_power_sums(
-    power: Power, single: bool, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
-    target_ranges: Ints, offsets: Ints, source_ranges: Ints, mirrored: bool,
+    power: Power, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
+    target_ranges: Ints, offsets: Ints, source_ranges: Ints, single: Bools, mirrored: bool,
 ) -> None:  # fmt: skip
     """See `RangePairs`; for up to three dimensions."""
-    origin, work = np.zeros(_BLOCK, np.int64), scratch(np.int64(5 * _BLOCK))
+    origin, work = np.zeros(_BLOCK, np.int64), scratch(np.int64(5 * _STRIDE))
     for group in range(len(target_ranges)):
         pair, done = offsets[group], np.int64(0)
         while pair < offsets[group + 1]:
             count, pair, done = next_block(source_ranges, pair, done, offsets[group + 1], origin)
             _sum_columns(
-                single, power, targets, target_ranges[group, 0], target_ranges[group, 1], sources,
+                single[group], power, targets, target_ranges[group, 0], target_ranges[group, 1], sources,
                 sources.shape[1], origin, count, coefficients, out, out.shape[1], mirrored, work,
             )  # fmt: skip

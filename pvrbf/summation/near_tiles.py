@@ -3,10 +3,10 @@
 import numpy as np
 
 from pvrbf.kernels._loops import TILE, fill
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
-from pvrbf.runtime.lanes import WIDTH, load, padded, repeat, scratch, splat, store, total
-from pvrbf.summation.blocks import next_block
+from pvrbf.runtime.lanes import WIDTH, load, repeat, scratch, splat, store, total
+from pvrbf.summation.blocks import gather_block, next_block
 
 _BLOCK = TILE // 4
 
@@ -45,7 +45,7 @@ def _gather_columns(
 @jit
 def add_tile_sums(
     program: Floats, parity: float, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
-    target_ranges: Ints, offsets: Ints, source_ranges: Ints, mirrored: bool,
+    target_ranges: Ints, offsets: Ints, source_ranges: Ints, _single: Bools, mirrored: bool,
 ) -> None:  # fmt: skip
     """See `RangePairs`. `parity` is the factor on the kernel when source and target change places."""
     dimension, columns = sources.shape[1], coefficients.shape[1]
@@ -57,13 +57,10 @@ def add_tile_sums(
         pair, done = offsets[group], np.int64(0)
         while pair < offsets[group + 1]:
             count, pair, done = next_block(source_ranges, pair, done, offsets[group + 1], origin)
-            width = padded(count)
+            width = gather_block(sources, origin, count, block)
             for j in range(width):
-                source = origin[min(j, count - 1)]
-                for axis in range(dimension):
-                    block[axis * _BLOCK + j] = sources[source, axis]
                 for column in range(columns):
-                    weights[column * _BLOCK + j] = coefficients[source, column] if j < count else 0.0
+                    weights[column * _BLOCK + j] = coefficients[origin[j], column] if j < count else 0.0
                     back[column * _BLOCK + j] = 0.0
             for first in range(start, stop, 4):
                 rows = min(4, stop - first)

@@ -8,6 +8,7 @@ import numpy as np
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels._base import Axes, Kernel, distance_matrix
 from pvrbf.runtime.arrays import Floats
+from pvrbf.summation.care import Care
 from pvrbf.summation.direct import CompactSum, DirectSum, in_all, worth_compiling
 from pvrbf.summation.slowness import warn_if_slow
 
@@ -26,12 +27,9 @@ class PointSum(Protocol):
         tolerance: Floats,
         x_axes: Axes = (),
         y_axes: Axes = (),
-        rough: bool = False,
+        care: Care = Care.SMOOTH,
     ) -> Floats:
-        """Σ_j coefficients[j] ∂K(targets, sources[j]): (m, c) from (n, c), each column to its tolerance.
-
-        If `rough`, any part of it may be taken in single precision, where the tolerance allows that.
-        """
+        """Σ_j coefficients[j] ∂K(targets, sources[j]): (m, c) from (n, c), each column to a tolerance."""
 
 
 def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = False) -> PointSum:
@@ -79,16 +77,16 @@ class KernelSum:
         sums = [self.plain] if self.plain else self.sums.values()
         return all(isinstance(one, DirectSum | CompactSum) for one in sums)
 
-    def __call__(self, coefficients: Floats, tolerance: Floats, rough: bool = False) -> Floats:
+    def __call__(self, coefficients: Floats, tolerance: Floats, care: Care = Care.SMOOTH) -> Floats:
         """(m, c) from coefficients (n, c), each column to its absolute tolerance (c,). See `PointSum`."""
         if self.plain:
-            return self.plain(coefficients, tolerance, rough=rough)
+            return self.plain(coefficients, tolerance, care=care)
         out = np.zeros((self.count, coefficients.shape[1]))
         for x_axes, at in self.targets:
             share = tolerance / (len(self.sources) * np.bincount(at.owners, np.abs(at.weights)).max())
             for y_axes, of in self.sources:
                 weighted = of.weights[:, None] * coefficients[of.owners]
-                sums = self.sums[x_axes, y_axes](weighted, share, x_axes, y_axes, rough)
+                sums = self.sums[x_axes, y_axes](weighted, share, x_axes, y_axes, care)
                 out += at.collect(sums, self.count)
         return out
 

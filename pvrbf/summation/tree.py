@@ -9,6 +9,7 @@ special lists, and the depth follows the data.
 import math
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +42,15 @@ class Level:
     far_offsets: Ints
     far_sources: Ints
     far_codes: Ints
+
+    @cached_property
+    def families(self) -> Ints:
+        """Where the children of each parent start, and where the last ones end."""
+        return np.r_[np.flatnonzero(np.diff(self.parents, prepend=-1)), len(self.parents)]
+
+    @cached_property
+    def leaves(self) -> Ints:
+        return np.flatnonzero(self.is_leaf)
 
 
 @jit

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.summation.care import Care
 from pvrbf.summation.far_field import FarField
 
 _EPS = float(np.finfo(float).eps)
@@ -15,19 +16,18 @@ _SINGLE_ERROR = 1e-6
 
 @dataclass(frozen=True)
 class Budget:
-    """The error that the far field may have, and whether its small terms may take single precision."""
+    """The error that the far field may have, and the precision that it may take."""
 
     error: float
-    rough: bool
+    care: Care
 
 
 def truncation(
     field: FarField, moments: Floats, derivatives: int, half_width: float, budget: Budget
 ) -> tuple[Ints, float]:
     """The bounds of a `Plan`, given the largest moments; and by what factor the order falls short."""
-    terms = field.terms
+    terms, norms = field.terms, field.terms.norms
     starts, counts = terms.shells[:-1], np.diff(terms.shells)
-    norms = np.linalg.norm(terms.degrees[starts], axis=1)
     sizes = np.add.reduceat(moments[: len(terms.degrees)] ** 2, starts) / counts
     gain = ((1 + norms**2 / 2) / half_width) ** (2 * derivatives)
     errors = field.energy * (sizes[:, None] * gain)
@@ -36,9 +36,9 @@ def truncation(
     tails = np.cumsum(errors[:, ::-1], axis=1)[:, ::-1]
     limit = goal / (4 * len(errors))
     needed = (tails > limit).sum(axis=1)
-    double = (tails > limit / _SINGLE_ERROR**2).sum(axis=1) if budget.rough else needed
-    bounds = np.zeros((len(errors), terms.width, 3), np.int64)
-    bounds[:, : len(terms.degrees), 1:] = np.repeat(
+    double = (tails > limit / _SINGLE_ERROR**2).sum(axis=1) if budget.care > Care.DOUBLE else needed
+    bounds = np.zeros((len(errors), terms.width, 2), np.int64)
+    bounds[:, : len(terms.degrees)] = np.repeat(
         terms.shells[np.stack([double, needed], axis=2)], counts, axis=1
     )
     # The last unit of order stands for all that lies beyond, which is several times smaller.

@@ -11,6 +11,7 @@ from pvrbf.solvers.newton import newton_patches, preconditioner
 from pvrbf.solvers.patches import Patches
 from pvrbf.solvers.solver import Solver
 from pvrbf.solvers.system import System
+from pvrbf.summation.care import Care
 from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.sums import KernelSum
 
@@ -55,20 +56,20 @@ def test_the_preconditioner_treats_many_columns_as_it_does_one(columns, rng):
 def test_unrelated_fields_meet_the_tolerance_by_a_residual_in_double_precision(monkeypatch, rng):
     calls, product = [], KernelSum.__call__
 
-    def recorded(self, coefficients, tolerance, rough=False):
-        calls.append(rough)
-        return product(self, coefficients, tolerance, rough)
+    def recorded(self, coefficients, tolerance, care=Care.SMOOTH):
+        calls.append(care)
+        return product(self, coefficients, tolerance, care)
 
     monkeypatch.setattr(KernelSum, "__call__", recorded)
     points = rng.random((9000, 2))
     values = np.sin(points @ rng.normal(0, 9, (2, 34))) * 10.0 ** rng.integers(-9, 9, 34)
     values[:, 0] = rng.normal(size=9000)
     fit = pvrbf.fit(points, values, kernel="linear")
-    assert any(calls[:3])
-    assert not calls[-1]
+    assert Care.ROUGH in calls[:3]
+    assert calls[-1] == Care.DOUBLE
     done = len(calls)
     assert (np.abs(fit(points[::30]) - values[::30]) <= 1e-6 * np.ptp(values, axis=0)).all()
-    assert not any(calls[done:])
+    assert Care.ROUGH not in calls[done:]
     np.testing.assert_array_equal(pvrbf.fit(points, values, kernel="linear")(points[::30]), fit(points[::30]))
 
 

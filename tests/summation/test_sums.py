@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from pvrbf import kernels as k
 from pvrbf.runtime.errors import RBFWarning
 from pvrbf.summation import multipole, slowness
+from pvrbf.summation.care import Care
 from pvrbf.summation.direct import CompactSum, DirectSum
 from pvrbf.summation.multipole import MultipoleSum
 from pvrbf.summation.sums import point_sum
@@ -103,10 +104,15 @@ def test_rough_sums_take_single_precision_only_where_it_keeps_the_tolerance(
     fast, exact = MultipoleSum(kernel, sources, targets), matrix @ weights
     for share in 10.0 ** -np.arange(3, 9 if dimension == 3 else 13):
         tolerance = np.full(columns, share * np.abs(exact).max())
-        rough = fast(weights, tolerance, rough=True)
+        rough = fast(weights, tolerance, care=Care.ROUGH)
         assert (np.abs(rough[::7] - exact) <= tolerance).all()
+        assert (np.abs(fast(weights, tolerance, care=Care.SMOOTH)[::7] - exact) <= tolerance).all()
         if share == 1e-3:
-            assert 1e-10 < np.abs(rough - fast(weights, tolerance)).max() / np.abs(exact).max() < share
+            assert (
+                1e-10
+                < np.abs(rough - fast(weights, tolerance, care=Care.DOUBLE)).max() / np.abs(exact).max()
+                < share
+            )
 
 
 @pytest.mark.parametrize("axes", [(), (1,), (0, 1)])
