@@ -51,12 +51,16 @@ def _cover(tree: KdTree, point: int, square_radius: float, gaps: Floats, stack: 
 
 @jit
 def _thin(tree: KdTree, square_radius: float, gaps: Floats, ranks: Ints, count: int, span: Ints) -> int:
-    """Rank the points of a span that are at least the radius from all ranked ones. Returns the new count."""
+    """Rank the points of a span that are at least the radius from all ranked ones. Returns the new count.
+
+    A gap of NaN marks a point that is taken in any case. It keeps no others away.
+    """
     stack = np.empty(128, np.int64)
     for point in range(span[0], span[1]):
-        if ranks[point] < 0 and not gaps[point] < square_radius:  # NaN: taken in any case
+        if ranks[point] < 0 and not gaps[point] < square_radius:
             ranks[point], count = count, count + 1
-            _cover(tree, point, square_radius, gaps, stack)
+            if not np.isnan(gaps[point]):
+                _cover(tree, point, square_radius, gaps, stack)
     return count
 
 

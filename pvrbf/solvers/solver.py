@@ -23,10 +23,6 @@ DENSE_LIMIT = 4096
 # Shares of the tolerance. What they leave is for the evaluation of the interpolant.
 _GOAL, _ACCEPTED, _SUM_ERROR = 0.35, 0.6, 0.2
 _STEP_SHARE = 3.0
-# A first pass leaves this power of the misfit, counted in tolerances, if that is at least `_WORTH_A_PASS`.
-_LEFT_OVER, _WORTH_A_PASS = 0.25, 10.0
-# Of the error of a true residual, the share for a small correction to it.
-_CORRECTION = 0.25
 _MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 6
 
 
@@ -91,41 +87,18 @@ class Solver:
         )
         misfit = _largest(system.without_drift(residual))
         active = np.flatnonzero(misfit > _ACCEPTED * tolerance)
-        slack = self._first_slack(misfit[active] / tolerance[active])
-        in_two = bool(np.any(slack > 1))
-        for turn in range(_MAX_RESTARTS + in_two):
+        for _ in range(_MAX_RESTARTS):
             if not len(active):
                 break
-            goal, allowed = tolerance[active] * (1 if turn else slack), _SUM_ERROR * tolerance[active]
-            step, count = self._step(system.without_drift(residual[:, active]), goal)
+            step, count = self._step(system.without_drift(residual[:, active]), tolerance[active])
             trial, iterations = coefficients[:, active] + step, iterations + count
-            # A residual that is only corrected keeps its old rounding, which must therefore be negligible.
-            if in_two and turn == 1 and np.all(self.inverse.shift * np.abs(trial).sum(axis=0) < allowed):
-                left = residual[:, active] - self.product(step, _CORRECTION * allowed)
-            else:
-                share = 1 - _CORRECTION if in_two and turn == 0 else 1
-                left = values[:, active] - self.product(trial, share * allowed)
+            left = values[:, active] - self.product(trial, _SUM_ERROR * tolerance[active])
             before, now = misfit[active], _largest(system.without_drift(left))
             better = now < before
             for kept, new in ((coefficients, trial), (residual, left), (misfit, now)):
                 kept[..., active[better]] = new[..., better]
-            hopeful = (now < before / 2) | (in_two and turn == 0)
-            active = active[(now > _ACCEPTED * tolerance[active]) & hopeful]
+            active = active[(now > _ACCEPTED * tolerance[active]) & (now < before / 2)]
         return Solution(coefficients, system.drift_part(residual), misfit, iterations)
-
-    def _first_slack(self, misfit: Floats) -> Floats:
-        """By what factor the first pass may miss the tolerance, given the misfit in tolerances.
-
-        The first steps are the largest, so their multipole sums need high orders and double precision. With
-        some slack they need neither. The true residual then shows what they left, and a short second pass
-        corrects it. Smoother kernels gain nothing, as `_STEP_SHARE` binds their sums; nor do fewer
-        dimensions, where high orders are cheap.
-        """
-        slack = np.maximum(misfit, 1) ** _LEFT_OVER
-        pays = (
-            self.system.is_rough and self.system.observed.locations.shape[1] == 3 and not self._sum.is_exact
-        )
-        return slack if pays and np.any(slack >= _WORTH_A_PASS) else np.ones_like(slack)
 
     def _step(self, residual: Floats, tolerance: Floats) -> tuple[Floats, int]:
         """Solve for the columns' principal components.

@@ -74,7 +74,7 @@ def test_unrelated_fields_meet_the_tolerance_by_a_residual_in_double_precision(m
 
 
 @pytest.mark.parametrize("tol", [3e-4, 1e-4, 3e-5, 1e-6, 1e-9])
-def test_the_reported_residual_is_the_true_one_after_one_pass_or_two(tol, rng):
+def test_the_reported_residual_is_the_true_one(tol, rng):
     points = rng.random((13_000, 3))
     values = np.sin(4 * points).sum(axis=1, keepdims=True) / 3
     system = linear_system(points)
