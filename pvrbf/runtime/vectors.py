@@ -205,6 +205,11 @@ def counting(lanes: int, first: Value) -> Value:
     return Value(first.builder, ir.VectorType(LANE, lanes)(list(range(lanes)))) + first
 
 
+def lane_bits(test: Value) -> Value:
+    """A number whose bit i is set where lane i of the test holds."""
+    return test.emit("zext", test.emit("bitcast", test.code, ir.IntType(test.lanes)).code, INDEX)
+
+
 def at_least(x: Value, floor: Value | float) -> Value:
     return where(x < floor, x.like(floor), x)
 

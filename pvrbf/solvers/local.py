@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvrbf.kernels._powers import fill_powers
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit, leaf
 from pvrbf.runtime.lanes import PAD, WIDTH, load, padded, scratch, splat, total
@@ -12,12 +13,12 @@ from pvrbf.solvers.patches import Batch
 
 
 @leaf
-def _anchor_terms(batch: Batch, patch: int, work: Floats) -> None:
+def _anchor_terms(batch: Batch, patch: int, matrix: Floats, work: Floats) -> None:
     """Add the smoothing to a patch's matrix, and prepare its reduction by the anchors.
 
     work (3 q + 2, stride) ends with the size of the terms that cancel on the diagonal, and what they leave.
     """
-    matrix, lagrange, q = batch.matrices[patch], batch.lagrange[patch], batch.lagrange.shape[1]
+    lagrange, q = batch.lagrange[patch], batch.lagrange.shape[1]
     width, size = padded(batch.sizes[patch]), batch.sizes[patch] - q
     for i in range(size + q):
         matrix[i * width + i] += batch.smoothing[batch.points[patch, i]]
@@ -40,6 +41,15 @@ def _anchor_terms(batch: Batch, patch: int, work: Floats) -> None:
             work[-1, i] -= 2 * work[c, i] * work[q + c, i]
 
 
+@leaf
+def _prepare(batch: Batch, patch: int, single: bool, matrix: Floats, work: Floats, spare: Floats) -> None:
+    """Make a patch ready for `factorise`. A `power` is evaluated only now, and so stays in the cache."""
+    if batch.power.exponent:
+        points, index = batch.locations, batch.points[patch]
+        fill_powers(single, batch.power, points, points.shape[1], index, batch.sizes[patch], matrix, spare)
+    _anchor_terms(batch, patch, matrix, work)
+
+
 @jit
 def member_variances(batch: Batch, out: Floats) -> None:
     """P² of each member, given its patch's neighbours."""
@@ -48,8 +58,9 @@ def member_variances(batch: Batch, out: Floats) -> None:
     for patch in range(len(batch.sizes)):
         width, size = padded(batch.sizes[patch]), batch.sizes[patch] - q
         known = size - batch.members[patch]
-        _anchor_terms(batch, patch, work)
-        factorise(False, batch.matrices[patch], width, (work, stride, q), size, known, factor)
+        matrix = batch.matrices[0 if batch.power.exponent else patch]
+        _prepare(batch, patch, False, matrix, work, factor[0])
+        factorise(False, matrix, width, (work, stride, q), size, known, factor)
         subtract_squares(factor[0], width, known, size, work, (3 * q + 1) * stride)
         for j in range(known, size):
             out[at], at = work[-1, j], at + 1
@@ -92,12 +103,14 @@ def cardinal_columns(batch: Batch, rough: bool = False) -> Columns:
 def _cardinal_columns(batch: Batch, rough: bool, out: Columns) -> None:
     q, stride, at, member = batch.lagrange.shape[1], batch.points.shape[1], 0, 0
     work, factor = np.zeros((3 * q + 2, stride)), (scratch(stride * stride), scratch(stride))
-    solved, single = scratch(stride * PAD), rough
+    solved, single, safe = scratch(stride * PAD), rough, False
     for patch in range(len(batch.sizes)):
-        matrix, width, size = batch.matrices[patch], padded(batch.sizes[patch]), batch.sizes[patch] - q
+        matrix = batch.matrices[0 if batch.power.exponent else patch]
+        width, size = padded(batch.sizes[patch]), batch.sizes[patch] - q
         count, step = batch.members[patch], (size + WIDTH - 1) // WIDTH * WIDTH
-        _anchor_terms(batch, patch, work)
-        while True:
+        for turn in range(2):
+            if batch.power.exponent or not turn:
+                _prepare(batch, patch, single, matrix, work, factor[0])
             safe = factorise(single, matrix, width, (work, stride, q), size, size, factor) > 0
             if safe or not single:
                 break

@@ -13,10 +13,13 @@ import numpy as np
 from pvrbf.geometry.ranked import RankedPoints
 from pvrbf.kernels._base import program
 from pvrbf.kernels._loops import fill_patches
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.kernels._powers import Power
+from pvrbf.runtime.arrays import Floats, Ints, for_loops
 from pvrbf.runtime.compiler import jit
 from pvrbf.runtime.lanes import PAD, scratch
 from pvrbf.solvers.system import System
+
+_NO_POWER = Power(0, 0.0, 0.0, 0.0)
 
 
 @jit
@@ -145,8 +148,11 @@ class Batch(NamedTuple):
     sizes: Ints
     members: Ints
     lagrange: Floats
-    #: (patches, stride²): upper triangles, in rows of padded(size).
+    #: (patches, stride²): upper triangles, in rows of padded(size). If there is a `power`, it is only room
+    #: for one, which is filled from the `locations` when its turn comes.
     matrices: Floats
+    power: Power
+    locations: Floats
     smoothing: Floats
 
 
@@ -184,21 +190,30 @@ class Patches:
         """The local matrices, a cache's worth at a time. A batch is overwritten by the next."""
         q = system.drift.shape[1]
         stride = (int(np.diff(self.offsets).max()) + q) // PAD * PAD + PAD
-        count = int(np.clip(4e5 // stride**2, 1, len(self.members)))
-        matrices = scratch(count * stride**2).reshape(count, -1)
-        lagrange = np.zeros((count, q, stride))
-        observed = system.observed
+        observed, kernel, power = system.observed, system.kernel, None
+        if kernel.is_radial and not observed.atoms:
+            power = Power.of(program(kernel), observed.locations.shape[1], system.extent)
+        count = int(np.clip((2e5 / (1 + q) * stride if power else 4e5) // stride**2, 1, len(self.members)))
+        matrices = scratch((1 if power else count) * stride**2).reshape(-1, stride**2)
+        lagrange, locations = np.zeros((count, q, stride)), for_loops(observed.locations)
         for start in range(0, len(self.members), count):
             members = self.members[start : start + count]
             index, sizes = np.zeros((len(members), stride), np.int32), np.zeros(len(members), np.int64)
             _anchor(system.drift, spares, self.offsets[start:], self.index, members, index, sizes, lagrange)
-            by_hand = range(len(members))
-            if system.kernel.is_radial:
-                fill_patches(program(system.kernel), observed.locations, index, sizes, matrices)
-                by_hand = by_hand if observed.atoms else range(0)
-            for patch in by_hand:
-                local, width = observed[index[patch, : sizes[patch]]], -(-sizes[patch] // PAD) * PAD
-                if local.atoms or not system.kernel.is_radial:
-                    matrix = matrices[patch, : width * width].reshape(width, width)
-                    matrix[: len(local), : len(local)] = system.block(local, local)
-            yield Batch(index, sizes, members, lagrange, matrices, system.smoothing)
+            if not power:
+                _fill(system, index, sizes, matrices)
+            yield Batch(
+                index, sizes, members, lagrange, matrices, power or _NO_POWER, locations, system.smoothing
+            )
+
+
+def _fill(system: System, index: Ints, sizes: Ints, matrices: Floats) -> None:
+    observed, by_hand = system.observed, range(len(sizes))
+    if system.kernel.is_radial:
+        fill_patches(program(system.kernel), observed.locations, index, sizes, matrices)
+        by_hand = by_hand if observed.atoms else range(0)
+    for patch in by_hand:
+        local, width = observed[index[patch, : sizes[patch]]], -(-sizes[patch] // PAD) * PAD
+        if local.atoms or not system.kernel.is_radial:
+            matrix = matrices[patch, : width * width].reshape(width, width)
+            matrix[: len(local), : len(local)] = system.block(local, local)

@@ -39,6 +39,11 @@ class System:
         return self.kernel.max_derivative == 0 and self.kernel.order <= 1
 
     @cached_property
+    def extent(self) -> float:
+        """The longest side of the observations' box; 1 for a single place."""
+        return float(max(np.ptp(x) for x in self.observed.locations.T)) or 1.0
+
+    @cached_property
     def anchors(self) -> Ints:
         """q observations that determine the drift."""
         return unisolvent(self.drift)

@@ -1,5 +1,6 @@
 """Exact sums Σ_j c_j K(x, y_j): over all sources, or over those within a compact support."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -74,18 +75,25 @@ class DirectSum:
 
             parallel(block, spans(len(out), 2.5e5 / len(self.sources)), "Summing")
             return out
-        from pvrbf.summation.near import RangePairs
+        from pvrbf.summation.near import RangePairs, running_squares
 
         groups = np.array([(span.start, span.stop) for span in spans(len(out), min(128, len(out) / 2 + 1))])
         everything = np.tile([0, len(self.sources)], (len(groups), 1))
-        RangePairs(groups.reshape(-1, 2), np.arange(len(groups) + 1), everything).add_sums(
-            program(self.kernel, x_axes + y_axes),
-            self.targets,
-            self.sources,
-            for_loops(-coefficients if len(y_axes) % 2 else coefficients),
-            out,
-            "Summing",
+        pairs, axes = (
+            RangePairs(groups.reshape(-1, 2), np.arange(len(groups) + 1), everything),
+            x_axes + y_axes,
         )
+        unit, single = np.ones(coefficients.shape[1]), None
+        if care == Care.ROUGH and tolerance is not None and not axes:
+            unit = np.where(tolerance > 0, tolerance, 1.0)
+            sides = [
+                max(x.max(), y.max()) - min(x.min(), y.min())
+                for x, y in zip(self.sources.T, self.targets.T, strict=True)
+            ]
+            single = pairs.singles(self.kernel, math.hypot(*sides), running_squares(coefficients / unit), 1)
+        scaled = for_loops(coefficients / (unit * (-1) ** len(y_axes)))
+        pairs.add_sums(program(self.kernel, axes), self.targets, self.sources, scaled, out, single)
+        out *= unit
         return out
 
 
@@ -113,9 +121,7 @@ class CompactSum:
     ) -> Floats:
         sums = np.zeros((len(self.targets), coefficients.shape[1]))
         ordered = (-1.0) ** len(y_axes) * np.take(coefficients, self.source_order, axis=0)
-        self.pairs.add_sums(
-            program(self.kernel, x_axes + y_axes), self.targets, self.sources, ordered, sums, "Summing"
-        )
+        self.pairs.add_sums(program(self.kernel, x_axes + y_axes), self.targets, self.sources, ordered, sums)
         out = np.empty_like(sums)
         out[self.target_order] = sums
         return out

@@ -100,7 +100,7 @@ class FarSum:
         local = {depth: np.zeros(moments.shape) for depth, moments in far.moments.items()}
         tasks = [
             task
-            for depth, plan in far.plans.items()
+            for depth, plan in reversed(far.plans.items())  # the small tasks last, to fill the gaps
             for task in translations(plan, levels[depth], terms, far.moments[depth], local[depth])
         ]
         far.moments.clear()

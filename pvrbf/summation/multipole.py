@@ -25,7 +25,9 @@ from pvrbf.summation.truncation import Budget
 
 _EPS = float(np.finfo(float).eps)
 # By dimension, the cost of a translation in direct pairs.
-_FAR_COST = {1: 100, 2: 100, 3: 700}
+_FAR_COST = {1: 100, 2: 100, 3: 450}
+# Single precision halves the cost of a translation, and in rough sums that of a pair too.
+_DEARER = {Care.DOUBLE: 1.4, Care.SMOOTH: 0.7, Care.ROUGH: 1.2}
 # The first aim for the far field's error. Halving it costs a fifth more, but a miss costs it all again.
 _FIRST_BUDGET = 0.17
 # Columns of like size share the order of their far field, in groups that are at most so large.
@@ -147,11 +149,11 @@ class MultipoleSum:
     def _tree_for(self, order: float, columns: int, care: Care) -> Tree:
         """Higher orders and more columns make translations dearer beside direct pairs, so leaves grow."""
         dearer = (order / (FIRST_ORDER[self.dimension] + 1)) ** (1.2 * self.dimension)
-        dearer *= columns / (0.65 + 0.35 * columns) * (0.6 if care > Care.DOUBLE else 1)
+        dearer *= columns / (0.65 + 0.35 * columns) * _DEARER[care]
         # Coarsening keeps the root, so leaves can only grow 2^d times. Many columns repay a new root.
         anew = columns >= MANY_COLUMNS
-        key = max(0, round(math.log(dearer, 4))), anew
+        key = max(0, round(math.log2(dearer))), anew
         if key not in self.trees:
-            cost = self.far_cost * 4 ** key[0]
+            cost = self.far_cost * 2 ** key[0]
             self.trees[key] = Tree(*self.points, cost) if anew else self.tree.coarsened(cost)
         return self.trees[key]

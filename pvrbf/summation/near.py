@@ -7,12 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvrbf.kernels import Kernel
 from pvrbf.kernels._formulas import HEADER
+from pvrbf.kernels._powers import Power
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.threads import accumulate, even_spans, parallel
 from pvrbf.summation.near_columns import MANY_COLUMNS, add_column_sums
-from pvrbf.summation.near_powers import Power, add_power_sums
+from pvrbf.summation.near_powers import add_power_sums
 from pvrbf.summation.near_tiles import add_tile_sums
+
+# The share of the tolerance that single precision may take. Its errors are white noise, which the
+# preconditioner magnifies more than the smooth errors of the far field.
+_NOISE = 0.2
+_SINGLE_EPS, _EPS = float(np.finfo(np.float32).eps), float(np.finfo(float).eps)
 
 #: Adds a share of the sums to the array that it is given.
 Task = Callable[[Floats], None]
@@ -27,6 +34,15 @@ class Single(NamedTuple):
     size: float
 
 
+def running_squares(coefficients: Floats) -> Floats:
+    """For each row of (n, c), and after the last, the sum of the largest c² in the rows before it."""
+    if coefficients.shape[1] > 8:
+        squares = np.maximum(coefficients.max(axis=1), -coefficients.min(axis=1)) ** 2
+    else:  # a bound, and far quicker along short rows
+        squares = np.einsum("ij,ij->i", coefficients, coefficients)
+    return np.r_[0, np.cumsum(squares)]
+
+
 def _loop(
     program: Floats, dimension: int, columns: int, mirrored: bool, single: Single | None
 ) -> Callable[..., None]:
@@ -35,9 +51,9 @@ def _loop(
     parity = (-1.0) ** np.count_nonzero(program[HEADER - 4 : HEADER] >= 0)
     if columns >= MANY_COLUMNS and (parity > 0 or not mirrored):
         return partial(add_column_sums, program, single.size if single else 0.0)
-    power = Power.of(program, single.length if single else None)
+    power = Power.of(program, dimension, single.length if single else None)
     # That loop evaluates the kernel anew for every column.
-    if power and dimension <= 3 and columns <= 2 + 4 * (single.ranges.mean() if single else 0):
+    if power and columns <= 2 + 4 * (single.ranges.mean() if single else 0):
         return partial(add_power_sums, power)
     return partial(add_tile_sums, program, parity)
 
@@ -60,6 +76,23 @@ class RangePairs:
         reach = np.r_[0, np.cumsum(self.source_ranges[:, 1] - self.source_ranges[:, 0])][self.offsets]
         return np.diff(reach) * (self.target_ranges[:, 1] - self.target_ranges[:, 0])
 
+    def singles(self, kernel: Kernel, length: float, squares: Floats, around: int) -> Single | None:
+        """Where single precision will do, for the `running_squares` of coefficients in tolerances.
+
+        A target meets so many ranges `around` it, within `length`. Roundings are independent, so its sum
+        errs by at most a few ε max|φ| ‖c‖₂.
+        """
+        size = float(np.abs(kernel.profile(np.arange(9) * (length / 8))).max())
+        sources, targets = (
+            squares[r[:, 1]] - squares[r[:, 0]]
+            for r in (self.source_ranges, self.target_ranges * self.mirrored)
+        )
+        # A last entry serves the ranges at the end that have no pairs.
+        heaviest = np.maximum(np.maximum.reduceat(np.append(sources, 0), self.offsets[:-1]), targets)
+        heaviest += squares[-1] * _EPS  # what the running sum may have lost
+        allowed = 4 * _SINGLE_EPS * size * np.sqrt(around * heaviest) < _NOISE
+        return Single(allowed, length, size) if size > 0 and length > 0 and allowed.any() else None
+
     def tasks(
         self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats,
         single: Single | None = None,
@@ -79,17 +112,17 @@ class RangePairs:
 
     def add_sums(
         self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
-        label: str | None = None,
+        single: Single | None = None,
     ) -> None:  # fmt: skip
-        """Add to out (m, c) the sums with coefficients (n, c), in double precision."""
-        run_tasks([self.tasks(program, targets, sources, coefficients)], self.mirrored, out, label)
+        """Add to out (m, c) the sums with coefficients (n, c)."""
+        run_tasks([self.tasks(program, targets, sources, coefficients, single)], self.mirrored, out)
 
 
-def run_tasks(groups: Sequence[list[Task]], mirrored: bool, out: Floats, label: str | None) -> None:
+def run_tasks(groups: Sequence[list[Task]], mirrored: bool, out: Floats) -> None:
     """Add to out the tasks of several `RangePairs`."""
     if mirrored:
         tasks = [task for group in groups for task in group]
-        out += accumulate(lambda task, sums: task(sums), tasks, out.shape, label)
+        out += accumulate(lambda task, sums: task(sums), tasks, out.shape, "Summing")
         return
     for group in groups:
-        parallel(lambda task: task(out), group, label if group is max(groups, key=len) else None)
+        parallel(lambda task: task(out), group, "Summing" if group is max(groups, key=len) else None)

@@ -71,12 +71,6 @@ class KernelSum:
                     shared[id(y), id(x)] = point_sum(kernel, y, x, reused)
                 self.sums[x_axes, y_axes] = shared[id(y), id(x)]
 
-    @property
-    def is_exact(self) -> bool:
-        """Whether the tolerance is ignored, so that a loose one saves nothing."""
-        sums = [self.plain] if self.plain else self.sums.values()
-        return all(isinstance(one, DirectSum | CompactSum) for one in sums)
-
     def __call__(self, coefficients: Floats, tolerance: Floats, care: Care = Care.SMOOTH) -> Floats:
         """(m, c) from coefficients (n, c), each column to its absolute tolerance (c,). See `PointSum`."""
         if self.plain:

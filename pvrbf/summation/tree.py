@@ -125,6 +125,10 @@ def _classify(
                 counts[kind, box] += 1
 
 
+def _as_ranges(cuts: Ints) -> Ints:
+    return np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
+
+
 class Tree:
     """Sources and targets, sorted so that every box holds a range of each.
 
@@ -148,6 +152,8 @@ class Tree:
         mantissa, exponent = math.frexp(width / 2)
         self.half_width = math.ldexp(math.ceil(16 * mantissa) / 16, exponent)
         self.centre = (np.floor(low / self.half_width * 2**12) / 2**12 + 1) * self.half_width
+        #: For each level that is sorted: a key of each opened box, and its octants' sources and targets.
+        self._octants: list[tuple[Ints, Ints, Ints]] = []
         self._grow(far_cost)
         # Half of the sample follows the targets, and half the boxes, so that no sparse region is missed.
         occupied = np.concatenate([level.targets[level.is_leaf] for level in self.levels])
@@ -183,14 +189,25 @@ class Tree:
         while len(split[1]):
             cells, split = self._descend(cells, *split)
 
-    def _children(self, points: Floats, order: Ints, ranges: Ints, centres: Floats) -> Ints:
-        """The ranges (boxes 2^d, 2) of the boxes' octants."""
-        cuts = np.empty((len(ranges), 2 ** points.shape[1] + 1), np.int64)
-        parallel(
-            lambda span: _partition(points, order, ranges[span], centres[span], cuts[span]),
-            even_spans(ranges[:, 1] - ranges[:, 0] + 1, 2e6),
-        )
-        return np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
+    def _children(self, above: Level, opened: Ints) -> tuple[Ints, Ints]:
+        """The source and target ranges (boxes 2^d, 2) of some boxes' octants. The first call sorts them."""
+        keys, depth = above.sources[opened, 0] + above.targets[opened, 0], len(self.levels) - 1
+        if depth == len(self._octants):
+            sides = [
+                (self.sources, self.source_order, above.sources),
+                (self.targets, self.target_order, above.targets),
+            ]
+            cuts, centres, tasks = [], above.centres[opened], []
+            for points, order, ranges in sides[: 2 - self.mirrored]:
+                own, found = ranges[opened], np.empty((len(opened), 2 ** points.shape[1] + 1), np.int64)
+                cuts.append(found)
+                pieces = even_spans(own[:, 1] - own[:, 0] + 1, 2e6)
+                tasks += [(points, order, own[span], centres[span], found[span]) for span in pieces]
+            parallel(lambda task: _partition(*task), tasks)
+            self._octants.append((keys, cuts[0], cuts[-1]))
+        known, *both = self._octants[depth]
+        sources, targets = (cuts[np.searchsorted(known, keys)] for cuts in both)
+        return _as_ranges(sources), _as_ranges(targets)
 
     def _descend(
         self, cells: Ints, split_offsets: Ints, split_sources: Ints
@@ -198,10 +215,7 @@ class Tree:
         """Add a level. `cells` are the integer positions of the last level's boxes; returns the new ones."""
         above, dimension = self.levels[-1], cells.shape[1]
         opened = np.flatnonzero(~above.is_leaf)
-        centres = above.centres[opened]
-        sources = targets = self._children(self.sources, self.source_order, above.sources[opened], centres)
-        if not self.mirrored:
-            targets = self._children(self.targets, self.target_order, above.targets[opened], centres)
+        sources, targets = self._children(above, opened)
         kept = np.flatnonzero((sources[:, 1] > sources[:, 0]) | (targets[:, 1] > targets[:, 0]))
         sources, targets, parents, octants = (
             sources[kept],

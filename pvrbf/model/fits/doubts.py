@@ -12,6 +12,7 @@ from pvrbf.model.fits.recovery import Recovery
 from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.errors import AccuracyWarning, warn
+from pvrbf.summation.care import Care
 from pvrbf.summation.direct import DirectSum
 
 _PROBES = 128
@@ -94,7 +95,8 @@ def _overshoot(fit: Recovery, probes: Query | None) -> None:
     count = min(_PROBES, len(sizes))
     places, drift = fit.space.locate(between(fit.scheme, np.argpartition(-sizes, count - 1)[:count]))
     # So few places are never worth a tree, and a transfer that is kept must build none.
-    sums = DirectSum(system.kernel, system.observed.locations, places.locations)(expansion.coefficients)
+    direct = DirectSum(system.kernel, system.observed.locations, places.locations)
+    sums = direct(expansion.coefficients, 1e-3 * value_ranges(values), care=Care.ROUGH)
     excess = excess_of(sums + drift @ expansion.drift_coefficients)
     if excess.max() > 1:
         warn(
