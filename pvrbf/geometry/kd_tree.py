@@ -75,11 +75,12 @@ def build_tree(points: Floats) -> tuple[KdTree, Ints]:
 
 
 @inline
-def to_box(boxes: Floats, node: int, queries: Floats, query: int) -> float:
-    """The squared distance from a query to the box of a node."""
-    dimension, square = queries.shape[1], 0.0
+def between_boxes(boxes: Floats, node: int, corners: Floats, lowest: int, highest: int) -> float:
+    """The squared distance from a node's box to the one between two rows of `corners`, which may be one."""
+    dimension, square = corners.shape[1], 0.0
     for a in range(dimension):
-        x, low = element(queries, query * dimension + a), 2 * node * dimension + a
-        gap = max(element(boxes, low) - x, x - element(boxes, low + dimension), 0.0)
+        low, high = element(corners, lowest * dimension + a), element(corners, highest * dimension + a)
+        own = 2 * node * dimension + a
+        gap = max(element(boxes, own) - high, low - element(boxes, own + dimension), 0.0)
         square += gap * gap
     return square

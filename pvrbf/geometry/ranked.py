@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvrbf.geometry.earlier import EarlierSearch
-from pvrbf.geometry.kd_tree import KdTree, build_tree, to_box
+from pvrbf.geometry.kd_tree import KdTree, between_boxes, build_tree
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import inline, jit
 from pvrbf.runtime.lanes import element
@@ -38,7 +38,7 @@ def _cover(tree: KdTree, point: int, square_radius: float, gaps: Floats, stack: 
     while size:
         size -= 1
         node = stack[size]
-        if to_box(boxes, node, points, point) >= square_radius:
+        if between_boxes(boxes, node, points, point, point) >= square_radius:
             continue
         if 2 * node < len(ranges):
             stack[size], stack[size + 1] = 2 * node, 2 * node + 1
@@ -107,7 +107,7 @@ class RankedPoints:
         searches, size = {count: EarlierSearch.of(tree, ranks)}, count
         while (size := size // 4) >= _SMALLEST_TREE:
             tree, leading = build_tree(points[order[:size]])
-            searches[size] = EarlierSearch.of(tree, leading.astype(np.int32))
+            searches[size] = EarlierSearch.of(tree, leading)
         return cls(order, np.array(levels or [count]), searches)
 
     def nearest(self, queries: Floats, count: int, limits: Ints | int) -> Ints:

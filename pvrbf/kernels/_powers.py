@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pvrbf.kernels._formulas import HEADER, POWER
 from pvrbf.runtime.arrays import Floats
-from pvrbf.runtime.lanes import PAD, routine
+from pvrbf.runtime.lanes import PAD, emitter, routine
 from pvrbf.runtime.vectors import (
     DOUBLE,
     SINGLE,
@@ -49,6 +49,7 @@ class Power(NamedTuple):
         return cls(int(exponent), unit, weight * ratio**exponent * (logarithmic / 2 or plain), offset)
 
 
+@emitter
 def placer(power: Any, kind: Any, dimension: Value, origin: Memory) -> Callable[[Memory], list[Value]]:
     """A function from a point to its three coordinates, in the power's unit.
 
@@ -62,6 +63,7 @@ def placer(power: Any, kind: Any, dimension: Value, origin: Memory) -> Callable[
     ]
 
 
+@emitter
 def formulas(power: Any, dimension: Value) -> Iterator[Callable[[Sequence[Value]], Value]]:
     """A loop over this emits its body for each formula, and the power chooses one when the code runs.
 

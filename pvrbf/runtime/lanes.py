@@ -79,12 +79,18 @@ def routine(function: Callable[..., Any], returns: Any = types.none) -> Any:
     return handle
 
 
+def emitter(function: Any) -> Any:
+    """Mark a function that routines in other files call, so that their cache notices edits to it."""
+    vars(function)["py_func"] = function
+    return function
+
+
 #: Routines that return lanes, a float and an integer.
-_to_lanes, _to_number, counting_routine = (
+_to_lanes, real_routine, counting_routine = (
     partial(routine, returns=kind) for kind in (_LANES, types.float64, types.int64)
 )
 sqrt, log, exp = map(_to_lanes, (vectors.sqrt, vectors.log, vectors.exp))
-total = _to_number(vectors.total)
+total = real_routine(vectors.total)
 
 
 @_to_lanes
@@ -98,7 +104,7 @@ def store(array: Memory, offset: Value, value: Value) -> None:
     array[offset] = value
 
 
-@_to_number
+@real_routine
 def element(array: Memory, offset: Value) -> Value:
     """One element, without the test for a negative index."""
     return array[offset].to(DOUBLE)

@@ -149,8 +149,8 @@ def _translate(
         own, exchange = members[group, 0], members[group, 1]
         if ends[group] < ends[group + 1]:
             _apply_group(
-                matrices[starts[own] :], sizes[own], orders[exchange], bounds[own], units, signs, given, taken,
-                width, everything + 1, rows, ends[group], ends[group + 1], work,
+                matrices[starts[own] :], sizes[own], orders[exchange], bounds[own], units, signs, given,
+                taken, width, everything + 1, rows, ends[group], ends[group + 1], work,
             )  # fmt: skip
 
 

@@ -61,7 +61,8 @@ def _separating(order: int, count: int) -> Floats:
 
 @routine
 def _contract_rows(
-    partial: Any, last: Any, count: Any, side: Any, terms: Any, size: Any, matrix: Any, energy: Any, across: Any
+    partial: Any, last: Any, count: Any, side: Any, terms: Any, size: Any, matrix: Any, energy: Any,
+    across: Any,
 ) -> None:  # fmt: skip
     places, degrees, signs, shells = terms
     for b in loop(0, size):

@@ -66,3 +66,24 @@ def test_repeats_point_to_their_first():
 def test_spacing_follows_the_density(dimension, rng):
     spacing = typical_spacing(7 * rng.random((8000, dimension)), dimension)
     assert spacing == pytest.approx(7 / 8000 ** (1 / dimension), rel=0.06)
+
+
+@pytest.mark.parametrize("count", [1, 7, 40])
+def test_of_equally_far_points_the_coarser_come_first_whatever_else_is_asked(count, rng):
+    lattice = np.indices((23, 21)).reshape(2, -1).T * 0.1 + 0.3
+    ranked = RankedPoints.of(points := np.repeat(lattice, rng.integers(1, 4, len(lattice)), axis=0))
+    queries, limits = np.repeat(lattice, 3, axis=0), rng.integers(len(points), size=3 * len(lattice))
+    steps = np.rint(cdist(queries, points[ranked.order], "sqeuclidean") * 100)
+    expected = np.argsort(np.where(np.arange(len(points)) < limits[:, None], steps, np.inf), kind="stable")
+    together = ranked.nearest(queries, count, limits)
+    shuffled = rng.permutation(len(queries))
+    np.testing.assert_array_equal(
+        ranked.nearest(queries[shuffled], count, limits[shuffled]), together[shuffled]
+    )
+    found = np.take_along_axis(steps, together, axis=1)
+    wanted = np.take_along_axis(steps, expected[:, :count], axis=1)
+    inside = np.arange(count) < limits[:, None]
+    np.testing.assert_array_equal(found[inside], wanted[inside])
+    assert (together[~inside] == -1).all()
+    same_place = inside[:, 1:] & (found[:, 1:] == 0)
+    assert (np.diff(together, axis=1)[same_place] > 0).all()
