@@ -88,9 +88,9 @@ class _Part:
         """From some rows to as many others. Each comes with its signs."""
         lanes, used, scale = self.lanes, Variable(width.like(0)), 1 / self.unit
         for b in loop(0, self.reach, PAD):
-            for row, (values, signs) in enumerate(sources):
+            for i, (values, signs) in enumerate(sources):
                 signed = values.load(b, PAD) * signs.load(b, PAD)
-                self.staged[row * width + b] = signed * scale if self.kind == SINGLE else signed
+                self.staged[i * width + b] = signed * scale if self.kind == SINGLE else signed
         for panel in loop(0, self.count):
             left, first, depth = (self.panels[3 * panel + at] for at in range(3))
             rows = [self.staged + row * width + first for row in range(ROWS)]

@@ -17,6 +17,7 @@ from pvrbf.model.gaps.network import Network, View
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.solvers.solver import Solver
 from pvrbf.solvers.system import System
+from pvrbf.summation.care import Care
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class _Solver(Solver):
     system: SliceSystem
     name = "dense"
 
-    def product(self, coefficients: Floats, tolerance: Floats, rough: bool = False) -> Floats:
+    def product(self, coefficients: Floats, tolerance: Floats, care: Care = Care.DOUBLE) -> Floats:
         return (self.system.network.matrix @ self.system.spread(coefficients))[self.system.kept]
 
 
