@@ -38,33 +38,34 @@ def seconds(arguments: list[str], cache: str = "") -> float:
     return time.perf_counter() - start
 
 
-def first_and_again(arguments: list[str], turns: int) -> list[float]:
-    """The medians over so many empty caches."""
+def first_and_again(commands: list[list[str]], turns: int) -> list[list[float]]:
+    """Each command's medians over so many empty caches. They take turns, so that all see the same load."""
     times = []
-    for _ in range(turns):
+    for arguments in commands * turns:
         with tempfile.TemporaryDirectory() as cache:
             times.append([seconds(arguments, cache) for _ in range(2)])
-    return np.median(times, axis=0).tolist()
+    return np.median(np.reshape(times, (turns, len(commands), 2)), axis=0).tolist()
+
+
+def scripts() -> None:
+    peer, small = first_and_again([["-c", script.format(count=500)] for script in (SCIPY, FILTER)], 5)
+    row("SciPy without errors, 500 points onto 27,000", *peer)
+    row("the filter with errors, 500 points onto 27,000", *small)
+    (large,) = first_and_again([["-c", FILTER.format(count=20_000)]], 1)
+    row("the filter with errors, 20,000 points onto 27,000", *large)
 
 
 def main() -> None:
     compileall.compile_dir(Path(pvrbf.__file__).parent, quiet=1)  # as an install does
     header("Start-up: a whole script, imports included", ["script", "first run, s", "again, s"])
-    for name, script, count, turns in (
-        ("SciPy without errors", SCIPY, 500, 3),
-        ("the filter with errors", FILTER, 500, 3),
-        ("the filter with errors", FILTER, 20_000, 1),
-    ):
-        row(
-            f"{name}, {count:,} points onto 27,000",
-            *first_and_again(["-c", script.format(count=count)], turns),
-        )
+    scripts()
     with tempfile.TemporaryDirectory() as folder:
         x, y, noise = np.random.default_rng(0).random((3, 300))
         table, values = f"{folder}/table.csv", np.sin(4 * x) * y + noise / 20
         np.savetxt(table, np.column_stack([x, y, values]), delimiter=",", header="x,y,f", comments="")
-        row("`pvrbf grid`, 300 rows", *first_and_again(["-m", "pvrbf", "grid", table, f"{folder}/f.nc"], 3))
-    row("`pvrbf compile`", *first_and_again(["-m", "pvrbf", "compile"], 1))
+        (times,) = first_and_again([["-m", "pvrbf", "grid", table, f"{folder}/f.nc"]], 3)
+        row("`pvrbf grid`, 300 rows", *times)
+    row("`pvrbf compile`", *first_and_again([["-m", "pvrbf", "compile"]], 1)[0])
     turns = [[seconds(["-c", prefix + "import pyvista"]) for prefix in ("", HIDDEN)] for _ in range(5)]
     for name, times in zip(("with", "without"), zip(*turns, strict=True), strict=True):
         row(f"import pyvista {name} pvrbf, best of 5", "", min(times))
