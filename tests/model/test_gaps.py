@@ -111,6 +111,14 @@ def test_slices_in_another_space_are_fitted_alone(rng):
     assert_as_if_alone(points[80:], values[80:, 2:], rng.random((100, 2)), kernel="matern32")
 
 
+@pytest.mark.parametrize("squeeze", [1, 0.6, 0.45, 0.3, 1e-2, 1e-4, 1e-9])
+def test_a_slice_on_an_ever_narrower_strip(squeeze, rng):
+    points, values = stack(rng, slices=6)
+    points[:90, 1] = 0.5 + squeeze * (points[:90, 1] - 0.5)
+    values[90:, 0] = np.nan
+    assert_as_if_alone(points, values, rng.random((100, 2)) * [1, squeeze] + [0, 0.5], smoothing=1e-3)
+
+
 def test_overshoot_is_found_in_the_one_slice_that_has_it(rng):
     points, values = stack(rng)
     points[1], values[:2] = points[0] + 1e-4, 0.0

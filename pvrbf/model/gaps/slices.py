@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from pvrbf.geometry.domains import Sphere
+from pvrbf.geometry.shell import Shell
+from pvrbf.kernels import by_name
+from pvrbf.model.equations.blocks import drift_basis
 from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.errors.amplitude import Amplitude
@@ -24,6 +27,8 @@ from pvrbf.solvers.solver import DENSE_LIMIT
 
 # A slice with a smaller share of the network's observations is fitted sooner on its own.
 _LEAST_SHARE = 0.4
+# One that holds this share of every coordinate and drift function lies in the network's space.
+_FIRM_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,22 +107,44 @@ class _Stack:
         """Kept, so that the network's table for them is too."""
         return doubts.between(self.network.scheme, slice(None))
 
+    @cached_property
+    def _functions(self) -> Floats | None:
+        """Orthonormal columns for the coordinates and the drift; None if more than those shape the space."""
+        space, system, options = self.network.scheme.space, self.network.scheme.system, self.options
+        given = by_name(options.kernel) if isinstance(options.kernel, str) else options.kernel
+        if given is not None and options.scale is None:
+            narrow, wide = (given.completed(spacing, space.frame.own_dimension) for spacing in (1.0, 2.0))
+            if narrow != wide:
+                return None
+        if isinstance(space.frame.domain, Shell) or space.frame.flat is not space.frame:
+            return None
+        places = system.observed.locations / space.frame.extent
+        return drift_basis(np.column_stack([np.ones(len(places)), places, system.drift]))
+
+    def _is_spanned_by(self, kept: Ints) -> bool:
+        """Whether some equations see so much of every direction that their own space need not be found."""
+        if self._functions is None:
+            return False
+        own = self._functions[kept]
+        return bool(np.linalg.eigvalsh(own.T @ own)[0] > _FIRM_SHARE)
+
     def fit(self, rows: Ints, data: Data) -> Slice | None:
         """The fit of the data at these rows; None if on its own it would lie in another space."""
         whole = self.network.scheme
         if len(rows) < _LEAST_SHARE * len(self.rows):
             return None
-        if not _is_same(Space.on(data, self.options, self.least_degree), whole.space):
-            return None
         equations = whole.slots[np.searchsorted(self.rows, rows)]
         kept = equations[np.sort(np.unique(equations, return_index=True)[1])]
+        firm = self._is_spanned_by(kept)
+        if not (firm or _is_same(Space.on(data, self.options, self.least_degree), whole.space)):
+            return None
         position = np.zeros(len(whole.system), np.int64)
         position[kept] = np.arange(len(kept))
         system = whole.system
         equations_kept = system.observed[kept], system.drift[kept], system.smoothing[kept]
         own = SliceSystem(system.kernel, *equations_kept, self.network, kept)
         # The drift's basis is orthonormal on the network; a slice that barely pins it needs its own.
-        if np.linalg.eigvalsh(own.drift.T @ own.drift).min(initial=np.inf) < 1e-4 * len(own):
+        if not firm and np.linalg.eigvalsh(own.drift.T @ own.drift).min(initial=np.inf) < 1e-4 * len(own):
             return None
         scheme = SliceScheme(whole.space, own, position[equations], np.ones(len(rows)))
         fit = Slice.of(data, self.options, scheme)
