@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pvrbf.kernels._formulas import HEADER, POWER
 from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.elementary import log, sqrt
 from pvrbf.runtime.lanes import PAD, emitter, routine
 from pvrbf.runtime.vectors import (
     DOUBLE,
@@ -16,10 +17,8 @@ from pvrbf.runtime.vectors import (
     Memory,
     Value,
     at_most,
-    log,
     loop,
     precisions,
-    sqrt,
     when,
     where,
 )

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from pvrbf.runtime import array_lanes, vectors
+from pvrbf.runtime import array_lanes, elementary, vectors
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.compiler import inline, jit
 from pvrbf.runtime.vectors import DOUBLE, Memory, Value, where
@@ -89,7 +89,7 @@ def emitter(function: Any) -> Any:
 _to_lanes, real_routine, counting_routine = (
     partial(routine, returns=kind) for kind in (_LANES, types.float64, types.int64)
 )
-sqrt, log, exp = map(_to_lanes, (vectors.sqrt, vectors.log, vectors.exp))
+sqrt, log, exp = map(_to_lanes, (elementary.sqrt, elementary.log, elementary.exp))
 total = real_routine(vectors.total)
 
 

@@ -1,5 +1,6 @@
 """Our own threads. numba's parallel mode dies under fork and under callers' threads; these do not."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -147,8 +148,12 @@ def accumulate(
         for span in spans(len(items), 8 * len(sums)):
             parallel(strand, [(items[span][turn :: len(sums)], out) for turn, out in enumerate(sums)])
             advance(span.stop - span.start)
-    for other in sums[1:]:
-        sums[0] += other
+
+    def join(span: slice) -> None:
+        for other in sums[1:]:
+            sums[0][span] += other[span]
+
+    by_rows(join, shape)
     return sums[0]
 
 
@@ -167,3 +172,22 @@ def even_spans(costs: Floats | Ints, limit: float, small: float = 0.02) -> list[
         return [slice(0, len(ends))]
     cuts = np.searchsorted(ends - np.asarray(costs) / 2, ends[-1] * np.arange(1, count) / count).tolist()
     return [slice(start, stop) for start, stop in pairwise([0, *cuts, len(ends)]) if stop > start]
+
+
+def by_rows(task: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
+    """Run array arithmetic on spans of rows, so that its temporaries stay in the cache.
+
+    The spans follow from the shape alone, and so do the bits of a sum over them.
+    """
+    parts = spans(shape[0], 6e4 / max(1, math.prod(shape[1:])))
+    if len(parts) < 8:  # too little to wake a thread for
+        return [task(part) for part in parts]
+    groups = parallel(lambda group: [task(part) for part in parts[group]], spans(len(parts), 4))
+    return [result for group in groups for result in group]
+
+
+def from_rows(rows: Callable[[slice], Floats], shape: tuple[int, ...]) -> Floats:
+    """An array that is made `by_rows`."""
+    out = np.empty(shape)
+    by_rows(lambda span: np.copyto(out[span], rows(span)), shape)
+    return out

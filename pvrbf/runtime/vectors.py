@@ -5,14 +5,12 @@ operators emit instructions. So Python's own loops and branches unroll and speci
 single and double precision, and numba's type inference, which is most of the time to compile, is skipped.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from functools import cache, partialmethod
+from functools import partialmethod
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, codegen, config
-from numpy.polynomial import Chebyshev, Polynomial
 
 # What numba compiles for, which its settings can make less than the processor offers. LLVM aborts the
 # process on an instruction that the target lacks.
@@ -169,10 +167,7 @@ class Memory:
 
     def gather(self, offsets: Value) -> Value:
         """The elements at a vector of offsets."""
-        values = self.zeros(offsets.lanes)
-        for lane in range(offsets.lanes):
-            values = values.emit("insert_element", values.code, self.load(offsets[lane]).code, LANE(lane))
-        return values
+        return vector([self.load(offsets[lane]) for lane in range(offsets.lanes)])
 
     def store(self, offset: Value | int, value: Value) -> None:
         code = value.to(self.kind).code
@@ -226,15 +221,20 @@ def precisions(single: Value) -> Iterator[Any]:
 
 
 def block_product(
-    depth: Value, left: Sequence[Memory], left_step: Value | int, right: Memory, lanes: int
+    depth: Value,
+    left: Sequence[Memory],
+    left_step: Value | int,
+    right: Memory,
+    lanes: int,
+    right_step: Value | int | None = None,
 ) -> Sequence[Value]:
-    """Σ_k left[i][k left_step] right[k], for each i, where right has rows of `lanes`.
+    """Σ_k left[i][k left_step] right[k], for each i, where right has rows of `lanes`, `right_step` apart.
 
     It is best for `ROWS` by two registers.
     """
     sums = [Variable(right.zeros(lanes)) for _ in left]
     for k in loop(0, depth):
-        vector = right.load(k * lanes, lanes)
+        vector = right.load(k * (lanes if right_step is None else right_step), lanes)
         for row, factors in zip(sums, left, strict=True):
             row += vector * factors[k * left_step]
     return sums
@@ -250,24 +250,11 @@ def column_panels(columns: Value, lanes: int) -> Iterator[tuple[Value, Value, Va
         yield done, first, counting(lanes, first) > done - 1
 
 
-def call(name: str, *arguments: Value) -> Value:
-    """One of LLVM's operations on reals, named without its type."""
-    x = arguments[0]
-    suffix = f"v{x.lanes}" * bool(x.lanes) + ("f64" if x.kind == DOUBLE else "f32")
-    return _external(f"llvm.{name}.{suffix}", *(argument.code for argument in arguments), on=x)
-
-
-def _external(name: str, *codes: Any, on: Value) -> Value:
-    signature = ir.FunctionType(codes[0].type, [code.type for code in codes])
-    return on.emit("call", cgutils.get_or_insert_function(on.builder.module, signature, name), codes)
-
-
-def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    """By Horner's rule; the constant term comes first."""
-    value = x.like(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = value * x + coefficient
-    return value
+def vector(numbers: Sequence[Value]) -> Value:
+    values = numbers[0].spread(len(numbers))
+    for lane, number in enumerate(numbers[1:], 1):
+        values = values.emit("insert_element", values.code, number.code, LANE(lane))
+    return values
 
 
 def joined(parts: Sequence[Value]) -> Value:
@@ -287,50 +274,3 @@ def total(x: Value) -> Value:
         low, high = split(x, 2)
         x = low + high
     return x[0]
-
-
-def sqrt(x: Value) -> Value:
-    """With AVX-512, its 14-bit reciprocal root and a series for the rest, which outrun the divider."""
-    if WIDTH != 8 or x.kind != DOUBLE:
-        return call("sqrt", x)
-    if x.lanes > WIDTH:
-        return joined([sqrt(half) for half in split(x, 2)])
-    safe = at_least(x, 1e-300).code
-    reciprocal = _external("llvm.x86.avx512.rsqrt14.pd.512", safe, safe, ir.IntType(8)(-1), on=x)
-    root = x * reciprocal
-    error = call("fma", root * -1, reciprocal, x.like(1))
-    return call("fma", root * error, _polynomial(error, (1 / 2, 3 / 8, 5 / 16)), root)
-
-
-@cache
-def _atanh(terms: int) -> list[float]:
-    """2 atanh(t) / t as a series in t², economised for |t| ≤ 3 - √8."""
-    series: Any = Polynomial([2 / (2 * n + 1) for n in range(14)])
-    economised = series.convert(kind=Chebyshev, domain=[0, (3 - math.sqrt(8)) ** 2]).truncate(terms)
-    return economised.convert(kind=Polynomial).coef.tolist()
-
-
-def log(x: Value, offset: Value | float = 0.0) -> Value:
-    """log x + offset: split off the exponent, then sum the series of atanh. It is finite at zero."""
-    if x.kind == DOUBLE:
-        bits = x.view(INDEX) + ((1023 << 52) - 0x3FE6A09E667F3BCD)
-        mantissa = ((bits & (2**52 - 1)) + 0x3FE6A09E667F3BCD).view(DOUBLE)
-        # Set into the last digits of 2^52, a whole number needs no conversion.
-        whole = (((bits >> 52) | (0x433 << 52)).view(DOUBLE) - (2**52 + 1023)) * math.log(2)
-    else:
-        bits = (x.view(LANE) - 0x3F3504F3) & -(2**23)
-        mantissa, whole = (x.view(LANE) - bits).view(SINGLE), bits.to(SINGLE) * (math.log(2) / 2**23)
-    t = (mantissa - 1) / (mantissa + 1)
-    square = t * t
-    if x.kind == DOUBLE:  # two short chains finish sooner than a long one
-        even, odd = (_polynomial(square * square, _atanh(8)[first::2]) for first in (0, 1))
-        return t * (odd * square + even) + (whole + offset)
-    return t * _polynomial(square, _atanh(3)) + (whole + offset)
-
-
-def exp(x: Value) -> Value:
-    """For doubles below 709. It gives 0 below 1e-100, since products of such numbers are slow denormals."""
-    safe = at_least(x, -230.0)
-    k = call("rint", safe * (1 / math.log(2)))
-    series = _polynomial(k * -math.log(2) + safe, [1 / math.factorial(n) for n in range(13)])
-    return where(x < -230.0, x.like(0), series * ((k.to(LANE).to(INDEX) + 1023) << 52).view(DOUBLE))

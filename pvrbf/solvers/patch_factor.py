@@ -7,6 +7,7 @@ products stream through the cache. Rows are taken four at a time, which stay in 
 from collections.abc import Sequence
 from typing import Any
 
+from pvrbf.runtime.elementary import call
 from pvrbf.runtime.lanes import PAD, counting_routine, routine
 from pvrbf.runtime.vectors import (
     DOUBLE,
@@ -16,7 +17,6 @@ from pvrbf.runtime.vectors import (
     Variable,
     at_least,
     at_most,
-    call,
     counting,
     lanes_of,
     loop,

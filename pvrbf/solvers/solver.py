@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pvrbf.runtime.arrays import Floats
+from pvrbf.runtime.arrays import Bools, Floats
 from pvrbf.runtime.progress import progress
-from pvrbf.runtime.threads import spans
+from pvrbf.runtime.threads import by_rows, from_rows, spans
 from pvrbf.solvers.dense import DenseFactor
 from pvrbf.solvers.system import Inverse, Solution, System
 from pvrbf.summation.care import Care
@@ -27,11 +27,21 @@ _MAX_ITERATIONS, _PATIENCE, _MAX_RESTARTS = 1000, 40, 6
 
 
 def _dots(left: Floats, right: Floats) -> Floats:
-    return np.einsum("ij,ij->j", left, right)
+    return np.sum(by_rows(lambda span: np.einsum("ij,ij->j", left[span], right[span]), left.shape), axis=0)
 
 
 def _largest(values: Floats) -> Floats:
-    return np.maximum(values.max(axis=0), -values.min(axis=0))
+    return np.max(by_rows(lambda span: np.abs(values[span]).max(axis=0), values.shape), axis=0)
+
+
+def _add(values: Floats, factors: Floats | float, others: Floats) -> None:
+    by_rows(lambda span: np.add(values[span], factors * others[span], out=values[span]), values.shape)
+
+
+def _columns(values: Floats, chosen: Bools) -> Floats:
+    if chosen.all():
+        return values
+    return from_rows(lambda span: np.compress(chosen, values[span], axis=1), (len(values), chosen.sum()))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
@@ -110,13 +120,13 @@ class Solver:
         rotation = np.linalg.eigh(scaled.T @ scaled)[1]
         components = scaled @ rotation
         needed = _largest(components) > min(_GOAL, _largest(components).max() / 2)
-        step, count = self._iterate(np.compress(needed, components, axis=1))
+        step, count = self._iterate(_columns(components, needed))
         return step @ (rotation[:, needed].T * tolerance), count
 
     def _iterate(self, residual: Floats) -> tuple[Floats, int]:
         """Flexible conjugate gradients, to a tolerance of 1 or a stall: each column's best iterate."""
         # `kept` holds the best iterates of the active columns, which go to `best` when they are done.
-        current, kept, best = (np.zeros_like(residual) for _ in range(3))
+        current, kept, best = (np.zeros(residual.shape) for _ in range(3))
         least = _largest(residual) / _GOAL
         active, direction = np.arange(len(least)), self.inverse(residual)
         mark, marked_at = least.max(), 0
@@ -128,12 +138,12 @@ class Solver:
                 harmless = _STEP_SHARE * np.sqrt(np.abs(energy) / self.inverse.total_precision)
                 accuracy = np.minimum(_SUM_ERROR, harmless)
                 image = self.product(direction, accuracy, Care.ROUGH)
-                image += self.inverse.shift * direction
+                _add(image, self.inverse.shift, direction)
                 image = self.system.without_drift(image)
                 curvature = _dots(direction, image)
                 length = _ratio(energy, curvature)
-                current += length * direction
-                residual -= length * image
+                _add(current, length, direction)
+                _add(residual, -length, image)
                 size, worst = _largest(residual) / _GOAL, least.max()
                 better = size < least[active]
                 least[active[better]] = size[better]
@@ -148,11 +158,11 @@ class Solver:
                     best[:, active[~going]] = kept[:, ~going]
                     active, curvature = active[going], curvature[going]
                     kept, current, residual, direction, image = (
-                        np.compress(going, a, axis=1) for a in (kept, current, residual, direction, image)
+                        _columns(a, going) for a in (kept, current, residual, direction, image)
                     )
                 fresh = self.inverse(residual)
-                direction *= -_ratio(_dots(fresh, image), curvature)
-                direction += fresh
+                _add(fresh, -_ratio(_dots(fresh, image), curvature), direction)
+                direction = fresh
                 del fresh, image  # with many columns, arrays of this size are most of the memory
         best[:, active] = kept
         return best, iteration

@@ -10,6 +10,7 @@ from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.threads import from_rows
 from pvrbf.summation.direct import worth_compiling
 from pvrbf.summation.sums import gram
 
@@ -57,7 +58,8 @@ class System:
         return self._normal_inverse @ (self.drift.T @ values)
 
     def without_drift(self, values: Floats) -> Floats:
-        return values - self.drift @ self.drift_part(values)
+        part = self.drift_part(values)
+        return from_rows(lambda span: values[span] - np.dot(self.drift[span], part), values.shape)
 
 
 @dataclass(frozen=True, eq=False)

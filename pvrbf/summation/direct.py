@@ -65,36 +65,33 @@ class DirectSum:
         y_axes: Axes = (),
         care: Care = Care.SMOOTH,
     ) -> Floats:
+        if self.compiled:
+            axes = x_axes + y_axes
+            slack = tolerance if care == Care.ROUGH and not axes else None
+            return (-1) ** len(y_axes) * self._in_loops(for_loops(coefficients), axes, slack)
         out = np.zeros((len(self.targets), coefficients.shape[1]))
-        if not self.compiled:
 
-            def block(span: slice) -> None:
-                out[span] = (
-                    self.kernel.matrix(self.targets[span], self.sources, x_axes, y_axes) @ coefficients
-                )
+        def block(span: slice) -> None:
+            out[span] = self.kernel.matrix(self.targets[span], self.sources, x_axes, y_axes) @ coefficients
 
-            parallel(block, spans(len(out), 2.5e5 / len(self.sources)), "Summing")
-            return out
+        parallel(block, spans(len(out), 2.5e5 / len(self.sources)), "Summing")
+        return out
+
+    def _in_loops(self, coefficients: Floats, axes: Axes, tolerance: Floats | None) -> Floats:
+        """A tolerance allows single precision, where that keeps to it."""
         from pvrbf.summation.near import RangePairs, running_squares
 
-        groups = np.array([(span.start, span.stop) for span in spans(len(out), min(128, len(out) / 2 + 1))])
-        everything = np.tile([0, len(self.sources)], (len(groups), 1))
-        pairs, axes = (
-            RangePairs(groups.reshape(-1, 2), np.arange(len(groups) + 1), everything),
-            x_axes + y_axes,
-        )
-        unit, single = np.ones(coefficients.shape[1]), None
-        if care == Care.ROUGH and tolerance is not None and not axes:
-            unit = np.where(tolerance > 0, tolerance, 1.0)
-            sides = [
-                max(x.max(), y.max()) - min(x.min(), y.min())
-                for x, y in zip(self.sources.T, self.targets.T, strict=True)
-            ]
-            single = pairs.singles(self.kernel, math.hypot(*sides), running_squares(coefficients / unit), 1)
-        scaled = for_loops(coefficients / (unit * (-1) ** len(y_axes)))
-        pairs.add_sums(program(self.kernel, axes), self.targets, self.sources, scaled, out, single)
-        out *= unit
-        return out
+        groups = 2 * math.ceil(len(self.targets) / 256)
+        cuts = np.unique(np.linspace(0, len(self.targets), groups + 1, dtype=np.int64))
+        everything = np.tile([0, len(self.sources)], (len(cuts) - 1, 1))
+        pairs = RangePairs(np.column_stack([cuts[:-1], cuts[1:]]), np.arange(len(cuts)), everything)
+        given = program(self.kernel, axes), self.targets, self.sources
+        if tolerance is None:
+            return pairs.sums(*given, coefficients)
+        unit = np.where(tolerance > 0, tolerance, 1.0)
+        sides = (np.ptp(np.hstack(pair)) for pair in zip(self.sources.T, self.targets.T, strict=True))
+        single = pairs.singles(self.kernel, math.hypot(*sides), running_squares(coefficients / unit), 1)
+        return unit * pairs.sums(*given, coefficients / unit, single)
 
 
 class CompactSum:
@@ -119,9 +116,8 @@ class CompactSum:
         y_axes: Axes = (),
         care: Care = Care.SMOOTH,
     ) -> Floats:
-        sums = np.zeros((len(self.targets), coefficients.shape[1]))
         ordered = (-1.0) ** len(y_axes) * np.take(coefficients, self.source_order, axis=0)
-        self.pairs.add_sums(program(self.kernel, x_axes + y_axes), self.targets, self.sources, ordered, sums)
+        sums = self.pairs.sums(program(self.kernel, x_axes + y_axes), self.targets, self.sources, ordered)
         out = np.empty_like(sums)
         out[self.target_order] = sums
         return out

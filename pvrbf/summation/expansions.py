@@ -164,5 +164,7 @@ def translations(
         offset_table(terms.degrees.shape[1])[1:], plan.bounds, int(plan.bounds[..., 1].sum(axis=1).max()),
         (plan.factor, plan.size), given, taken, *pairs,
     )  # fmt: skip
-    rows = (np.diff(level.far_offsets) > 0) * float(given.shape[1]) + 1e-9
-    return [partial(run, span.start, span.stop) for span in even_spans(rows, _TASK_ROWS, 0.4)]
+    # Pairs measure the work, but the rows of the targets decide how long a task may be.
+    pairs_of = np.diff(level.far_offsets)
+    limit = _TASK_ROWS / given.shape[1] * len(level.far_sources) / np.count_nonzero(pairs_of)
+    return [partial(run, span.start, span.stop) for span in even_spans(pairs_of, limit, 0.4 / given.shape[1])]

@@ -23,7 +23,6 @@ from pvrbf.summation.operators import Basis, to_series
 from pvrbf.summation.tree import SPAN
 
 _KEPT_BYTES = 2e8
-_EXTRA = 1
 
 
 class OffsetTable(NamedTuple):
@@ -105,7 +104,7 @@ def _classes(terms: Basis) -> list[_Class]:
     for offset in offset_table(dimension).classes:
         # Chebyshev coefficients fall like ρ^-k, where ρ grows with the gap between the boxes.
         gap = math.hypot(*np.maximum(offset - 1, 0))
-        order = min(terms.order, _EXTRA + terms.order * math.acosh(3) / math.acosh(1 + 2 * gap))
+        order = min(terms.order, 1 + terms.order * math.acosh(3) / math.acosh(1 + 2 * gap))
         side, size = int(order) + 1, terms.count(order)
         along = [2 * (shift + chebyshev.chebpts1((2 * side + 9) // 8 * 8)) for shift in offset]
         degrees = terms.degrees[:size]

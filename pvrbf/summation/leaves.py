@@ -1,7 +1,8 @@
 """Between the points of the leaves and their expansions, which have the shape (boxes, columns, width).
 
 Terms that differ only in their last degree form a line. The product of a line's other factors is taken once
-for several registers of points, so that a term costs one multiplication for each point.
+for several registers of points, so that a term costs one multiplication for each point. Many columns share a
+table of all terms, and are then a product of matrices.
 """
 
 from collections.abc import Iterator
@@ -12,9 +13,23 @@ import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
 from pvrbf.runtime.compiler import jit
-from pvrbf.runtime.lanes import routine, scratch
+from pvrbf.runtime.lanes import PANEL, routine, scratch
 from pvrbf.runtime.threads import even_spans, parallel
-from pvrbf.runtime.vectors import WIDTH, Memory, Value, Variable, at_most, loop, total, when, where
+from pvrbf.runtime.vectors import (
+    ROWS,
+    WIDTH,
+    Memory,
+    Value,
+    Variable,
+    at_most,
+    block_product,
+    column_panels,
+    loop,
+    total,
+    vector,
+    when,
+    where,
+)
 from pvrbf.summation.operators import Basis
 from pvrbf.summation.tree import Level
 
@@ -124,6 +139,40 @@ def _evaluate(
                 out.add((start + run + i) * columns + column, sums[i])
 
 
+@routine
+def _multiply(
+    upward: Any, points: Any, dimension: Any, start: Any, count: Any, centres: Any, half_width: Any, box: Any,
+    values: Any, columns: Any, lines: Any, expansions: Any, width: Any, table: Any, matrix: Any,
+) -> None:  # fmt: skip
+    """`_gather` or `_evaluate`, for at least `PANEL` columns."""
+    _, starts, terms, line_count, order = lines
+    size, own = starts[line_count], expansions + box * columns * width
+    _tabulate(
+        points + start * dimension, count, dimension, centres + box * dimension, half_width, order + 1, table
+    )
+    for run in loop(0, count, _RUN):
+        length, rows = at_most(count - run, _RUN), values + (start + run) * columns
+        for first, stop, others, last in _lines(lines, table + 3 * (order + 1) * run):
+            for term in loop(first, stop):
+                matrix[terms[term] * _RUN] = others * last.load(term * _RUN, _RUN)
+        # The padding of an expansion is zero, and so are the matrix's rows for it.
+        for top in loop(0, where(upward, size, 0), 4):
+            for _, left, new in column_panels(columns, PANEL):
+                basis = [matrix + (top + i) * _RUN for i in range(4)]
+                sums = block_product(length, basis, 1, rows + left, PANEL, columns)
+                sums = [where(new, row, 0) for row in sums]
+                for lane in range(PANEL):
+                    (own + (left + lane) * width).add(top, vector([row[lane] for row in sums]))
+        for top in loop(0, where(upward, size.like(0), columns), ROWS):
+            for left in loop(0, length, PANEL):
+                weights = [own + at_most(top + i, columns - 1) * width for i in range(ROWS)]
+                for i, row in enumerate(block_product(size, weights, 1, matrix + left, PANEL, _RUN)):
+                    matrix[(width + i) * _RUN + left] = row
+            for point in loop(0, length):
+                for i in loop(0, at_most(columns - top, ROWS)):
+                    rows.add(point * columns + top + i, matrix[(width + i) * _RUN + point])
+
+
 @jit
 def _visit(
     upward: bool, points: Floats, values: Floats, boxes: Ints, ranges: Ints, centres: Floats,
@@ -133,14 +182,17 @@ def _visit(
 
     Otherwise values[i, c] += Σ_α expansions[box, c, α] T_α(points[i]).
     """
-    table, sums = scratch(3 * (lines.order + 1) * _CHUNK), scratch(_CHUNK + len(lines.terms) * WIDTH)
+    table, many = scratch(3 * (lines.order + 1) * _CHUNK), values.shape[1] >= PANEL
+    sums = scratch(_CHUNK + (expansions.shape[2] + ROWS) * (_RUN if many else WIDTH))
     for box in boxes:
         for start in range(ranges[box, 0], ranges[box, 1], _CHUNK):
             arguments = (
                 points, points.shape[1], start, min(_CHUNK, ranges[box, 1] - start), centres, half_width, box,
                 values, values.shape[1], lines, expansions, expansions.shape[2], table, sums,
             )  # fmt: skip
-            if upward:
+            if many:
+                _multiply(upward, *arguments)
+            elif upward:
                 _gather(*arguments)
             else:
                 _evaluate(*arguments)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pvrbf.kernels._base import Axes, Kernel
 from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.threads import by_rows, from_rows
 from pvrbf.summation.care import Care
 from pvrbf.summation.direct import DirectSum
 from pvrbf.summation.far_sum import FIRST_ORDER, MAX_ORDER, FarPart, FarSum
@@ -53,7 +54,7 @@ class _Check:
         rounding = 2 * _EPS * np.maximum(sizes, sizes.mean()) @ np.add.reduceat(np.abs(coefficients), starts)
         self.allowed = np.maximum(0.4, rounding)
 
-    def excess(self, sums: Floats, columns: Ints) -> float:
+    def excess(self, sums: Floats, columns: slice) -> float:
         """The largest error of some columns' sums, as a multiple of what is allowed."""
         return float(np.max(np.abs(sums[self.sample] - self.truth[:, columns]) / self.allowed[:, columns]))
 
@@ -80,43 +81,47 @@ class MultipoleSum:
             return np.zeros((len(self.tree.targets), coefficients.shape[1]))
         # In units of the tolerance, all columns have the same goal: an error below 1.
         unit, axes = np.where(tolerance > 0, tolerance, 1.0), x_axes + y_axes
-        scaled, budget = coefficients / unit, Budget(_FIRST_BUDGET, care)
-        groups = self._groups(scaled)
-        tree, starts = self._probe(scaled, groups, axes, budget)
-        scaled = scaled.take(tree.source_order, axis=0)
-        check, sums = (
-            _Check(self.kernel, tree, scaled, axes, care),
-            near_field(self.kernel, tree, scaled, axes, care == Care.ROUGH),
+        budget, groups = Budget(_FIRST_BUDGET, care), self._groups(coefficients, unit)
+        tree, starts = self._probe(coefficients, unit, groups, axes, budget)
+        columns, ends = np.hstack(groups), np.cumsum([0, *map(len, groups)]).tolist()
+        scaled = from_rows(
+            lambda span: (coefficients.take(tree.source_order[span], axis=0) / unit).take(columns, axis=1),
+            coefficients.shape,
         )
-        for group in groups:
-            own, near = scaled.take(group, axis=1), sums.take(group, axis=1)
-            excess = partial(check.excess, columns=group)
-            sums[:, group] = self._with_far_field(tree, own, near, axes, budget, starts.pop(0), excess)
-        del scaled
-        sums *= unit * (-1) ** len(y_axes)
-        out = np.empty_like(sums)
-        out[tree.target_order] = sums
+        check = _Check(self.kernel, tree, scaled, axes, care)
+        sums = near_field(self.kernel, tree, scaled, axes, care == Care.ROUGH)
+        for group in map(slice, ends, ends[1:]):
+            own, excess = np.ascontiguousarray(scaled[:, group]), partial(check.excess, columns=group)
+            near = sums[:, group]
+            near[:] = self._with_far_field(tree, own, near, axes, budget, starts.pop(0), excess)
+        del scaled, own
+        out, back, factor = np.empty_like(sums), np.argsort(columns), unit * (-1) ** len(y_axes)
+
+        def restore(span: slice) -> None:
+            out[tree.target_order[span]] = sums[span].take(back, axis=1) * factor
+
+        by_rows(restore, out.shape)
         return out
 
     def _probe(
-        self, coefficients: Floats, groups: list[Ints], axes: Axes, budget: Budget
+        self, coefficients: Floats, unit: Floats, groups: list[Ints], axes: Axes, budget: Budget
     ) -> tuple[Tree, list[FarPart | int]]:
         """The tree to use; and for each group the order to begin with, or the far part if it is ready."""
         first, starts = FIRST_ORDER[self.dimension], list[FarPart | int]()
         for group in groups:
-            largest = coefficients.take(group[:_PROBES], axis=1).take(self.tree.source_order, axis=0)
+            leading = group[:_PROBES]
+            largest = coefficients.take(leading, axis=1).take(self.tree.source_order, axis=0) / unit[leading]
             starts.append((probe := self.far.prepare(self.tree, largest, axes, budget, first)).wanted)
-        tree = self._tree_for(float(np.mean(np.array(starts))), coefficients.shape[1], budget.care)
-        return tree, [probe] if tree is self.tree and len(groups) == 1 and len(group) <= _PROBES else starts
+        tree = self._tree_for(float(np.mean(np.array(starts))), len(unit), budget.care)
+        return tree, [probe] if tree is self.tree and len(groups) == 1 and len(unit) <= _PROBES else starts
 
-    def _groups(self, coefficients: Floats) -> list[Ints]:
+    def _groups(self, coefficients: Floats, unit: Floats) -> list[Ints]:
         """The columns in groups, from the largest to the smallest."""
         boxes = sum(len(level.centres) for level in self.tree.levels)
         size = 16 * boxes * basis(self.dimension, FIRST_ORDER[self.dimension] + 3).width
         count = math.ceil(coefficients.shape[1] / np.clip(_EXPANSION_BYTES // size, 1, _GROUP))
-        return np.array_split(
-            np.argsort(-np.einsum("ij,ij->j", coefficients, coefficients), kind="stable"), count
-        )
+        squares = by_rows(lambda span: np.square(coefficients[span] / unit).sum(axis=0), coefficients.shape)
+        return np.array_split(np.argsort(-np.sum(squares, axis=0), kind="stable"), count)
 
     def _with_far_field(
         self, tree: Tree, coefficients: Floats, near: Floats, axes: Axes, budget: Budget,

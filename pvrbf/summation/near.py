@@ -11,7 +11,7 @@ from pvrbf.kernels import Kernel
 from pvrbf.kernels._formulas import HEADER
 from pvrbf.kernels._powers import Power
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.runtime.threads import accumulate, even_spans, parallel
+from pvrbf.runtime.threads import accumulate, by_rows, even_spans, parallel
 from pvrbf.summation.near_columns import MANY_COLUMNS, add_column_sums
 from pvrbf.summation.near_powers import add_power_sums
 from pvrbf.summation.near_tiles import add_tile_sums
@@ -37,7 +37,8 @@ class Single(NamedTuple):
 def running_squares(coefficients: Floats) -> Floats:
     """For each row of (n, c), and after the last, the sum of the largest c² in the rows before it."""
     if coefficients.shape[1] > 8:
-        squares = np.maximum(coefficients.max(axis=1), -coefficients.min(axis=1)) ** 2
+        largest = by_rows(lambda span: np.abs(coefficients[span]).max(axis=1), coefficients.shape)
+        squares = np.hstack(largest) ** 2
     else:  # a bound, and far quicker along short rows
         squares = np.einsum("ij,ij->i", coefficients, coefficients)
     return np.r_[0, np.cumsum(squares)]
@@ -110,19 +111,21 @@ class RangePairs:
         limit = 4e8 / (8 + coefficients.shape[1] / 2 + len(program) % 1000)
         return [partial(task, span) for span in even_spans(self._point_pairs, limit)]
 
-    def add_sums(
-        self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats, out: Floats,
+    def sums(
+        self, program: Floats, targets: Floats, sources: Floats, coefficients: Floats,
         single: Single | None = None,
-    ) -> None:  # fmt: skip
-        """Add to out (m, c) the sums with coefficients (n, c)."""
-        run_tasks([self.tasks(program, targets, sources, coefficients, single)], self.mirrored, out)
+    ) -> Floats:  # fmt: skip
+        """(m, c), from coefficients (n, c)."""
+        tasks = self.tasks(program, targets, sources, coefficients, single)
+        return run_tasks([tasks], self.mirrored, (len(targets), coefficients.shape[1]))
 
 
-def run_tasks(groups: Sequence[list[Task]], mirrored: bool, out: Floats) -> None:
-    """Add to out the tasks of several `RangePairs`."""
+def run_tasks(groups: Sequence[list[Task]], mirrored: bool, shape: tuple[int, int]) -> Floats:
+    """The sums of the tasks of several `RangePairs`."""
     if mirrored:
         tasks = [task for group in groups for task in group]
-        out += accumulate(lambda task, sums: task(sums), tasks, out.shape, "Summing")
-        return
+        return accumulate(lambda task, sums: task(sums), tasks, shape, "Summing")
+    out = np.zeros(shape)
     for group in groups:
         parallel(lambda task: task(out), group, "Summing" if group is max(groups, key=len) else None)
+    return out

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from pvrbf.kernels._base import Axes, Kernel, program
 from pvrbf.runtime.arrays import Floats
 from pvrbf.summation.near import Single, run_tasks, running_squares
@@ -12,7 +10,7 @@ from pvrbf.summation.tree import Tree
 
 def near_field(kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes, rough: bool) -> Floats:
     """The sums over the near pairs, for coefficients in units of the tolerance. See `Care.ROUGH`."""
-    formula, out = program(kernel, axes), np.zeros((len(tree.targets), coefficients.shape[1]))
+    formula = program(kernel, axes)
     levels = [level for level in tree.levels if len(level.near.source_ranges)]
     singles: list[Single | None] = [None] * len(levels)
     if rough and not axes:
@@ -25,5 +23,4 @@ def near_field(kernel: Kernel, tree: Tree, coefficients: Floats, axes: Axes, rou
         level.near.tasks(formula, tree.targets, tree.sources, coefficients, single)
         for level, single in zip(levels, singles, strict=True)
     ]
-    run_tasks(groups, tree.mirrored, out)
-    return out
+    return run_tasks(groups, tree.mirrored, (len(tree.targets), coefficients.shape[1]))

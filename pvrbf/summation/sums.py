@@ -1,5 +1,6 @@
 """The interface to summation: choose the fastest method, and apply it to functionals."""
 
+import math
 from functools import partial
 from typing import Protocol
 
@@ -12,8 +13,9 @@ from pvrbf.summation.care import Care
 from pvrbf.summation.direct import CompactSum, DirectSum, in_all, worth_compiling
 from pvrbf.summation.slowness import warn_if_slow
 
-# What the multipole method costs for each point, counted in direct pairs, by dimension.
-_MULTIPOLE_COST = {1: 600, 2: 1200, 3: 5000}
+# By dimension, what the multipole method costs in direct pairs: for each point, and for the geometric mean
+# of the sources and the targets.
+_MULTIPOLE_COST = {1: (300, 300), 2: (400, 900), 3: (1200, 4000)}
 _NO_FAST_SUM = (
     "fast sums need a smooth radial kernel in at most three dimensions, or a compact support",
     "Use such a kernel (kernel='wendland' serves in any dimension), or fewer points.",
@@ -39,7 +41,8 @@ def point_sum(kernel: Kernel, sources: Floats, targets: Floats, reused: bool = F
     pairs, points = len(sources) * len(targets), len(sources) + len(targets)
     if kernel.is_radial and np.isfinite(kernel.support) and pairs > 500 * points:
         return CompactSum(kernel, sources, targets)
-    if kernel.extends_to_space and pairs > 3e7 + _MULTIPOLE_COST.get(sources.shape[1], np.inf) * points:
+    each, mean = _MULTIPOLE_COST.get(sources.shape[1], (np.inf, np.inf))
+    if kernel.extends_to_space and pairs > 3e7 + each * points + mean * math.sqrt(pairs):
         from pvrbf.summation.multipole import MultipoleSum
 
         return MultipoleSum(kernel, sources, targets)

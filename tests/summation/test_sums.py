@@ -6,10 +6,12 @@ from scipy.spatial.distance import cdist
 
 from pvrbf import kernels as k
 from pvrbf.runtime.errors import RBFWarning
+from pvrbf.runtime.threads import running
 from pvrbf.summation import multipole, slowness
 from pvrbf.summation.care import Care
 from pvrbf.summation.direct import CompactSum, DirectSum
 from pvrbf.summation.multipole import MultipoleSum
+from pvrbf.summation.near_field import near_field
 from pvrbf.summation.sums import point_sum
 from tests.textbook import thin_plate, wendland
 
@@ -175,3 +177,48 @@ def test_the_method_follows_the_kernel_and_the_size(rng):
     assert isinstance(point_sum(k.Gaussian(), many, many), MultipoleSum)
     assert isinstance(point_sum(k.Gaussian(), many, few), DirectSum)
     assert isinstance(point_sum(k.Wendland(0.02), many, many), CompactSum)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_number_of_threads_changes_no_bit_of_a_sum_onto_other_points(dimension, rng):
+    sources, targets = cloud("even", 9000, dimension, rng), cloud("even", 7000, dimension, rng)
+    weights, sums = rng.normal(size=(9000, 34)), []
+    for workers in (1, 2, 5):
+        with running(workers):
+            sums.append(MultipoleSum(k.NAMED["linear"], sources, targets)(weights, np.full(34, 1e-4)))
+    np.testing.assert_array_equal(sums[0], sums[1])
+    np.testing.assert_array_equal(sums[0], sums[2])
+
+
+@pytest.mark.parametrize("columns", [6, 7, 8, 9, 15, 16, 17, 25])
+def test_every_number_of_columns_keeps_the_tolerance(columns, rng):
+    points, weights = cloud("surface", 4000, 3, rng), rng.normal(size=(4000, columns))
+    sums = MultipoleSum(k.NAMED["cubic"], points, points)(weights, np.full(columns, 1e-6))
+    np.testing.assert_allclose(sums[::9], cdist(points[::9], points) ** 3 @ weights, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("name", ["linear", "thin_plate_spline", "cubic"])
+@pytest.mark.parametrize("columns", [1, 17])
+def test_rough_direct_sums_keep_every_tolerance(name, columns, rng):
+    points, weights = 1e3 + rng.random((1500, 2)), rng.normal(size=(1500, columns))
+    exact = k.NAMED[name].profile(cdist(points, points)) @ weights
+    direct = DirectSum(k.NAMED[name], points, points, reused=True)
+    errors = {
+        tolerance: np.abs(direct(weights, np.full(columns, tolerance), care=Care.ROUGH) - exact).max()
+        for tolerance in np.geomspace(1e-9, 1e-1, 17)
+    }
+    assert all(error < tolerance / 2 for tolerance, error in errors.items())
+    assert max(errors.values()) > 1e-8
+
+
+def test_a_few_large_coefficients_leave_single_precision_to_the_other_boxes(rng):
+    points, weights = rng.random((20_000, 2)), rng.normal(size=(20_000, 1))
+    weights[(points < 0.02).all(axis=1)] *= 1e6
+    fast, tolerance = MultipoleSum(k.Polyharmonic(), points, points), np.array([1e-4])
+    near = {
+        rough: near_field(fast.kernel, fast.tree, weights[fast.tree.source_order] / tolerance, (), rough)
+        for rough in (True, False)
+    }
+    errors = np.abs(near[True] - near[False])
+    assert errors.max() < 0.2
+    assert np.median(errors) > 1e-7

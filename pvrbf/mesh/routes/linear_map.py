@@ -42,8 +42,8 @@ class _KeptScheme(Scheme):
 
     solvers: dict[str, Solver] = field(default_factory=dict)
 
-    def solver(self, name: str = "auto") -> Solver:
-        if name not in self.solvers:
+    def solver(self, name: str = "auto", columns: int = 1) -> Solver:
+        if name not in self.solvers:  # for one column, so that no result depends on what was applied first
             self.solvers[name] = super().solver(name)
         return self.solvers[name]
 

@@ -78,8 +78,8 @@ class Scheme:
     def merge_transposed(self, rows: Floats) -> Floats:
         return rows[self.slots] * (self.units / self.counts[self.slots])[:, None]
 
-    def solver(self, name: str = "auto") -> Solver:
-        """A solver for any values. It is the caller's to keep: models do not hold on to its memory."""
+    def solver(self, name: str = "auto", columns: int = 1) -> Solver:
+        """A solver for any values, quickest for so many columns. Models do not hold on to its memory."""
         kernel = self.system.kernel
         compact = kernel.is_radial and np.isfinite(kernel.support)
         if name == "sparse" and not compact:
@@ -94,11 +94,12 @@ class Scheme:
             return Solver(self.system, lambda _: self.dense)
         from pvrbf.solvers.newton import preconditioner
 
-        return Solver(self.system, preconditioner)
+        # Many columns repay larger patches, which save iterations.
+        return Solver(self.system, partial(preconditioner, widen=np.clip((columns / 4) ** 0.25, 1, 2)))
 
-    def attempts(self, name: str) -> Iterator[Solver]:
-        """`solver(name)`, and then a dearer one for where that misses the tolerance, if there is one."""
-        yield (first := self.solver(name))
+    def attempts(self, name: str, columns: int = 1) -> Iterator[Solver]:
+        """The `solver`, and then a dearer one for where that misses the tolerance, if there is one."""
+        yield (first := self.solver(name, columns))
         if first.name == "dense":
             return
         if name == "auto" and len(self.system) <= 3 * DENSE_LIMIT:

@@ -49,7 +49,7 @@ class Recovery(Fit):
     ) -> Self:
         """Solve; raise or warn if the tolerance is out of reach."""
         values = scheme.merge(data.values)
-        for solver in scheme.attempts(options.solver):
+        for solver in scheme.attempts(options.solver, values.shape[1]):
             solution, ranges = solve(solver, values, options.tol, start)
             if (residual := float(np.max(solution.misfit / ranges))) <= options.tol:
                 break

@@ -74,10 +74,10 @@ class _Solver(Solver):
 class SliceScheme(Scheme):
     system: SliceSystem
 
-    def attempts(self, name: str) -> Iterator[Solver]:
+    def attempts(self, name: str, columns: int = 1) -> Iterator[Solver]:
         """Where the network is too ill-conditioned, the slice gets a factor of its own after all."""
         yield _Solver(self.system, lambda _: _Inverse(self.system))
-        yield from super().attempts(name)
+        yield from super().attempts(name, columns)
 
     def block_matrix(self, rows: Ints) -> Floats:
         kept = self.system.kept[rows]
