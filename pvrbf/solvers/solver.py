@@ -126,7 +126,7 @@ class Solver:
     def _iterate(self, residual: Floats) -> tuple[Floats, int]:
         """Flexible conjugate gradients, to a tolerance of 1 or a stall: each column's best iterate."""
         # `kept` holds the best iterates of the active columns, which go to `best` when they are done.
-        current, kept, best = (np.zeros(residual.shape) for _ in range(3))
+        current, kept, best = (np.zeros_like(residual) for _ in range(3))
         least = _largest(residual) / _GOAL
         active, direction = np.arange(len(least)), self.inverse(residual)
         mark, marked_at = least.max(), 0

@@ -169,8 +169,8 @@ def _multiply(
                 for i, row in enumerate(block_product(size, weights, 1, matrix + left, PANEL, _RUN)):
                     matrix[(width + i) * _RUN + left] = row
             for point in loop(0, length):
-                for i in loop(0, at_most(columns - top, ROWS)):
-                    rows.add(point * columns + top + i, matrix[(width + i) * _RUN + point])
+                for column in loop(top, at_most(top + ROWS, columns)):
+                    rows.add(point * columns + column, matrix[(width + column - top) * _RUN + point])
 
 
 @jit

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pvrbf.runtime.elementary import sqrt
 from pvrbf.runtime.lanes import WIDTH
-from pvrbf.runtime.vectors import Memory, Value, Variable, at_least, at_most, loop, sqrt, where
+from pvrbf.runtime.vectors import Memory, Value, Variable, at_least, at_most, loop, where
 
 Vector = Sequence[Value]
 

@@ -24,8 +24,9 @@ from pvrbf.mesh.stencils.small_matrices import (
 )
 from pvrbf.runtime.arrays import Floats, Ints, for_loops
 from pvrbf.runtime.compiler import jit
+from pvrbf.runtime.elementary import log, sqrt
 from pvrbf.runtime.lanes import WIDTH, routine, scratch
-from pvrbf.runtime.vectors import Memory, Value, Variable, at_least, at_most, log, loop, sqrt, when, where
+from pvrbf.runtime.vectors import Memory, Value, Variable, at_least, at_most, loop, when, where
 
 #: How many members a stencil has, on a line, on a surface and in a volume.
 SIZES = {1: 8, 2: 20, 3: 32}

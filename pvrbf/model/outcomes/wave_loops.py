@@ -4,8 +4,9 @@ import math
 
 from pvrbf.runtime.arrays import Floats
 from pvrbf.runtime.compiler import jit
+from pvrbf.runtime.elementary import call
 from pvrbf.runtime.lanes import routine
-from pvrbf.runtime.vectors import DOUBLE, Memory, Value, call, lanes_of, loop
+from pvrbf.runtime.vectors import DOUBLE, Memory, Value, lanes_of, loop
 
 
 def _series(t: Value, odd: int) -> Value:
