@@ -125,7 +125,7 @@ def clean(points: Floats, given: Floats, noise: float | None, frame: Floats = _U
 
 def _shapeless(normals: Floats, patches: Patches) -> Floats:
     """Near 1 amid points without normals, as in vegetation, whose scatter is no detail; 0 along a crease."""
-    share = (~normals.any(axis=1)).astype(float)
+    share = (dot(normals, normals) == 0).astype(float)
     for _ in range(2 * share.any()):
         share = share[patches.neighbours].mean(axis=1)
     return np.clip(2.5 * share - 1, 0, 1)

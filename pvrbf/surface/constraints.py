@@ -35,13 +35,16 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
     directed = sites[cloud.normals[sites].any(axis=1)]
     found = [Constraints(cloud.points[sites], np.zeros(len(sites)), variances[sites])]
 
+    # How many times farther apart the sites are than the points.
+    thinned = float(np.sqrt(len(cloud.points) / len(sites)))
     exact = np.all(cloud.noise < 0.02 * cloud.spacing)
     if hermite := cloud.measured and exact and len(cloud.points) <= _MOST_WITH_TANGENTS:
         bases, heights = directed, 0.1 * cloud.spacing[directed] * (-1) ** np.arange(len(directed))
     else:
         # On a plain surface the slope hardly changes, and a large scan can do with fewer steps off it.
-        plain = min(len(sites) / 2e4, 1) / (1 + (cloud.relief / (0.15 * cloud.spacing))[directed] ** 2)
-        gaps = (2 + 2 * plain) * np.sqrt(len(cloud.points) / len(sites)) * cloud.spacing[directed]
+        size = min(len(sites) / 2e4, max(len(sites) / 1e5, 1) ** 0.5)
+        plain = size / (1 + (cloud.relief / (0.15 * cloud.spacing))[directed] ** 2)
+        gaps = (2 + 2 * plain) * thinned * cloud.spacing[directed]
         bases = np.tile(cloud.spread(directed, gaps), 2)
         heights = 0.6 * cloud.spacing[bases] * np.repeat([1, -1], len(bases) // 2)
     heights = np.maximum(heights, -cloud.thickness[bases] / 2)
@@ -59,7 +62,7 @@ def constraints(cloud: Cloud, sites: Ints, *, enclosed: bool) -> Constraints:
     if hermite:
         found += _along_tangents(cloud, bases, abs(heights), variances)
 
-    found += [_loose(points, values) for points, values in _in_free_space(tree, cloud, directed)]
+    found += [_loose(points, values) for points, values in _in_free_space(tree, cloud, directed, thinned)]
     if enclosed:
         sides = tree.maxes - tree.mins
         around = np.array([corner for corner in product((-1, 0, 1), repeat=3) if any(corner)])
@@ -85,15 +88,15 @@ def _along_tangents(cloud: Cloud, bases: Ints, steps: Floats, variances: Floats)
     ]
 
 
-def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats, Floats]]:
+def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints, thinned: float) -> list[tuple[Floats, Floats]]:
     """Points well off the scan, ever fewer with the distance, and their signed distances from it.
 
     They keep the function near a distance, and keep it from prolonging tips and thin edges.
     """
     sites = sites[:: len(sites) // 150_000 + 1]
     around = tree.query(cloud.points[sites], min(12, tree.n), workers=worker_count())[1]
-    normals = cloud.normals[around]
-    means = normals.sum(axis=1) / normals.any(axis=2).sum(axis=1, keepdims=True)
+    counts = np.count_nonzero(cloud.normals.any(axis=1)[around], axis=1, keepdims=True)
+    means = cloud.normals.take(around.T, axis=0).sum(axis=0) / counts
     accord, bases, spacing = np.linalg.norm(means, axis=1), cloud.points[sites], cloud.spacing[sites]
 
     thin, typical = accord < 0.6, float(np.median(cloud.spacing))
@@ -108,7 +111,7 @@ def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints) -> list[tuple[Floats
     free = free[one_per_cell(guards[free], 1.5 * typical)]
     found = [(guards[free], distances[free])]
 
-    smooth, depth = np.flatnonzero(accord > 0.85), 4 * typical
+    smooth, depth = np.flatnonzero(accord > 0.85), 4 * thinned * typical
     while depth < 0.12 * np.linalg.norm(tree.maxes - tree.mins):
         smooth = smooth[one_per_cell(bases[smooth], 1.5 * depth)]
         for side in 1, -1:

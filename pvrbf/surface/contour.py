@@ -38,8 +38,10 @@ def zero_set(
     step = (high - low) / shape
 
     def capped(points: Floats) -> Floats:
-        outside = np.maximum(low - points, points - high) * (step.min() / step)
-        return np.maximum(field(points), outside.max(axis=1))
+        values = field(points)
+        for along, least, most, stretch in zip(points.T, low, high, step.min() / step, strict=True):
+            values = np.maximum(values, np.maximum(least - along, along - most) * stretch)
+        return values
 
     lattice = Lattice(low - step / 2, step, shape + 1) if closed else Lattice(low, step, shape)
     solid = capped if closed else field

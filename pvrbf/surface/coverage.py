@@ -28,7 +28,7 @@ class Coverage:
 
     def witness(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
         """The cosine of each normal with that of the nearest point, or 1 if it has none; and the spacing."""
-        nearest = self._tree.query(points, workers=worker_count())[1]
+        nearest = self._tree.query(points)[1]
         theirs = self._normals[nearest]
         return np.where(theirs.any(axis=1), dot(theirs, normals), 1), self._spacing[nearest]
 

@@ -86,27 +86,27 @@ def _marks(faces: Ints, links: sparse.csr_array) -> sparse.csr_array:
 
 def _false_loops(vertices: Floats, faces: Ints, links: sparse.csr_array, witness: Witness) -> list[Ints]:
     """Loops that share no vertex, and that together do not split the mesh; the shortest come first."""
-    vectors = vector_areas(vertices, faces)
-    shown, spacing = witness(vertices, unit(vectors))
-    if not (doubtful := shown < _SHOWN).any():
-        return []
-    marks, inner = _marks(faces, links), ~on_border(links)
+    marks, inner, vectors = _marks(faces, links), ~on_border(links), vector_areas(vertices, faces)
     # A loop around a handle must pass a marked edge.
-    starts = np.flatnonzero(doubtful & inner & (np.diff(marks.indptr) > 0))
-    starts = starts[np.argsort(shown[starts])]
-    starts = starts[one_per_cell(vertices[starts], float(np.median(spacing)))][:_MOST_STARTS]
+    marked = np.flatnonzero(inner & (np.diff(marks.indptr) > 0))
+    shown, spacings = witness(vertices[marked], unit(vectors[marked]))
+    starts = np.argsort(shown)[: np.count_nonzero(shown < _SHOWN)]
+    if not len(starts):
+        return []
+    starts = starts[one_per_cell(vertices[marked[starts]], float(np.median(spacings)))][:_MOST_STARTS]
     tree, areas, found = search_tree(vertices), np.sqrt(dot(vectors, vectors)), []
-    for start in starts:
-        near = np.array(tree.query_ball_point(vertices[start], _REACH * spacing[start], return_sorted=True))
+    for start, spacing in zip(marked[starts], spacings[starts], strict=True):
+        near = np.array(tree.query_ball_point(vertices[start], _REACH * spacing, return_sorted=True))
         # Around a wire, however poorly scanned, there is less surface than even one face of a plate has.
-        if areas[near].sum() < 0.8 * np.pi * (_REACH * spacing[start]) ** 2:
+        if areas[near].sum() < 0.8 * np.pi * (_REACH * spacing) ** 2:
             continue
         near = near[inner[near]]
-        costs, tolls = links[near][:, near].tocoo(), 0.2 + np.maximum(shown[near], 0) ** 2
+        shown = witness(vertices[near], unit(vectors[near]))[0]
+        costs, tolls = links[near][:, near].tocoo(), 0.2 + np.maximum(shown, 0) ** 2
         lengths = np.linalg.norm(vertices[near[costs.row]] - vertices[near[costs.col]], axis=1)
-        costs.data = (lengths + 1e-6 * spacing[start]) * (tolls[costs.row] + tolls[costs.col])
+        costs.data = (lengths + 1e-6 * spacing) * (tolls[costs.row] + tolls[costs.col])
         cost, bits, loop = _cheapest_loop(costs, marks[near][:, near], int(np.searchsorted(near, start)))
-        if bits and shown[near[loop]].mean() < _SHOWN:
+        if bits and shown[loop].mean() < _SHOWN:
             found.append((cost, bits, near[loop]))
 
     loops: list[Ints] = []

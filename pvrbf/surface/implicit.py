@@ -91,12 +91,20 @@ def fit_scan(
     tolerance = tolerance or 0.025 * spacing * max(1.0, len(cloud.points) / 1e5) ** 0.45
     sites, allowed = _first_sites(cloud, tolerance), tolerance + 3 * cloud.noise
     model = _fit(scan.pose, cloud, sites, enclosed, tolerance, options)
+
+    def misses(model: Interpolant, among: Ints) -> Ints:
+        """The worst come first."""
+        excess = abs(model(scan.pose.given(cloud.points[among]))) / allowed[among]
+        return among[np.argsort(-excess)[: np.count_nonzero(excess > 1)]]
+
     for _ in range(4):
         others = np.setdiff1d(np.arange(len(cloud.points)), sites, assume_unique=True)
-        excess = abs(model(scan.pose.given(cloud.points[others]))) / allowed[others]
-        missed = others[np.argsort(-excess)[: np.count_nonzero(excess > 1)]]
-        if len(missed) <= 0.02 * len(cloud.points):
+        # A sample of a large scan tells the share that is missed, to a tenth of the limit.
+        stride = len(others) // 20_000 + 1
+        missed = misses(model, others[::stride])
+        if stride * len(missed) <= 0.02 * len(cloud.points):
             break
+        missed = misses(model, others) if stride > 1 else missed
         sites = np.union1d(sites, missed[one_per_cell(cloud.points[missed], 1.5 * spacing)])
         model = _fit(scan.pose, cloud, sites, enclosed, tolerance, options)
     return Fitted(scan, cloud, sites, model)
@@ -141,8 +149,9 @@ def _fit(
         kernel, amplitude = "linear", 4 * amplitude * np.maximum(spacing, abs(wanted.values)) ** 2
     extent = max(float(np.ptp(wanted.values)), spacing)
     # Solving far below the scan's relief, or the tolerance, would only raise the order of the multipole sums.
-    share = max(0.5 * float(np.mean(cloud.relief / cloud.spacing)), 0.3 * tolerance / spacing)
-    share = min(max(share, 4e-3), 2e-2)
+    # `tol` bounds the worst misfit, which is about ten times the typical one.
+    share = float(np.clip(0.5 * np.mean(cloud.relief / cloud.spacing), 4e-3, 2e-2))
+    share = max(share, min(0.7 * tolerance / spacing, 5e-2))
     chosen: dict[str, Any] = {"kernel": kernel, "degree": 1, "tol": share * spacing / extent}
     if options.keys() & {"kernel", "scale", "anisotropy"}:
         del chosen["degree"]

@@ -87,8 +87,8 @@ def chord_rise(points: Floats, normals: Floats, partners: Ints) -> float:
 
     It is scaled so that, with true normals on a smooth surface, it estimates the noise of the points.
     """
-    alike = dot(normals, normals[partners]) > 0.1
-    rises = dot(points[partners] - points, unit(normals + normals[partners]))[alike]
+    alike = dot(normals, theirs := normals.take(partners, axis=0)) > 0.1
+    rises = dot(points.take(partners, axis=0) - points, unit(normals + theirs))[alike]
     return float(np.median(abs(rises)) / (0.6745 * np.sqrt(2))) if len(rises) else np.inf
 
 

@@ -49,7 +49,7 @@ class Patches:
 
 def principal_frames(offsets: Floats) -> tuple[Floats, Floats]:
     """Spreads (n, 3), ascending, and their directions as columns (n, 3, 3), of groups (n, k, 3)."""
-    centred = offsets - offsets.mean(axis=1, keepdims=True)
+    centred = offsets - np.einsum("nkd->nd", offsets)[:, None] / offsets.shape[1]
     variances, frames = np.linalg.eigh(centred.mT @ centred / offsets.shape[1])
     return np.sqrt(np.maximum(variances, 0)), frames
 
@@ -79,7 +79,7 @@ def fit_patches(points: Floats, count: int = NEIGHBOURS, at: Ints | None = None)
     def fit(span: slice) -> tuple[Ints | Floats, ...]:
         distances, neighbours = tree.query(centres[span], count + 1)
         radius, neighbours = distances[:, -1], neighbours[:, 1:].astype(np.int32)
-        offsets = (points[neighbours] - centres[span, None]) / radius[:, None, None]
+        offsets = (points.take(neighbours, axis=0) - centres[span, None]) / radius[:, None, None]
         spreads, frames = principal_frames(offsets)
         w, u, v = np.moveaxis(offsets @ frames, -1, 0)
         terms = quadratic_terms(u, v)

@@ -34,4 +34,4 @@ class Pose:
 def spatial_order(points: Floats) -> Ints:
     """An order in which neighbours are mostly near each other, which also speeds up every search."""
     order = np.argsort(points @ [1, 0.3183, 0.1013], kind="stable")
-    return order[KDTree(points[order], balanced_tree=False, compact_nodes=False).indices]
+    return order[KDTree(points.take(order, axis=0), balanced_tree=False, compact_nodes=False).indices]
