@@ -20,6 +20,8 @@ from pvrbf.surface.scans import NormalsOption, Scan, open_scan
 # Up to this many points are all fitted, and with the cubic kernel. The linear one is several times faster,
 # and as close wherever the points are dense.
 _FEW = 25_000
+# So many points tell the share that a fit misses, to within a tenth of its limit.
+_SAMPLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,7 @@ def fit_scan(
 
     for _ in range(4):
         others = np.setdiff1d(np.arange(len(cloud.points)), sites, assume_unique=True)
-        # A sample of a large scan tells the share that is missed, to a tenth of the limit.
-        stride = len(others) // 20_000 + 1
+        stride = len(others) // _SAMPLE + 1
         missed = misses(model, others[::stride])
         if stride * len(missed) <= 0.02 * len(cloud.points):
             break

@@ -42,7 +42,7 @@ def test_a_noisy_sheet_is_not_split_in_two(rng, noise):
         assert clean(points, np.zeros_like(points), None).normals[:, 2].min() >= 0
 
 
-@pytest.mark.parametrize(("shown", "genus"), [(True, 3), (False, 0)])
+@pytest.mark.parametrize(("shown", "genus"), [(1, 3), (0.65, 3), (0.45, 0), (0, 0)])
 def test_holes_in_a_plate_stay_only_if_the_scan_shows_their_walls(shown, genus):
     def plate(points):
         bores = np.linalg.norm(points[:, None, :2] - [[-0.6, 0], [0, 0.3], [0.6, 0]], axis=2).min(axis=1)
