@@ -95,7 +95,7 @@ def _in_free_space(tree: KDTree, cloud: Cloud, sites: Ints, thinned: float) -> l
     """
     sites = sites[:: len(sites) // 150_000 + 1]
     around = tree.query(cloud.points[sites], min(12, tree.n), workers=worker_count())[1]
-    counts = np.count_nonzero(cloud.normals.any(axis=1)[around], axis=1, keepdims=True)
+    counts = (dot(cloud.normals, cloud.normals) > 0)[around].sum(axis=1, keepdims=True)
     means = cloud.normals.take(around.T, axis=0).sum(axis=0) / counts
     accord, bases, spacing = np.linalg.norm(means, axis=1), cloud.points[sites], cloud.spacing[sites]
 
