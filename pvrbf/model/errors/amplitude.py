@@ -23,7 +23,7 @@ from pvrbf.model.equations.scheme import Scheme
 from pvrbf.model.equations.space import Query, Space
 from pvrbf.model.observed.table import Data
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.runtime.threads import parallel, spans
+from pvrbf.runtime.threads import parallel, running, spans
 
 _WHOLE, _BLOCK, _MOST_BLOCKS = 600, 72, 800
 # A band holds the trials whose P² + λ agree within a factor, and is widened until it has enough of them.
@@ -32,6 +32,8 @@ _BAND_WIDTH, _BAND_TRIALS, _MOST_NODES = np.log(3), 80, 10_000
 _NEIGHBOURS, _SHRINKAGE = 18, 0.2
 # Few trials leave the amplitude itself in doubt, and are flattered by a model that was chosen on them.
 _LOST_TRIALS = 10
+# Smaller blocks are so many short steps that threads lose more by trading the GIL than they gain.
+_SHARED_BLOCK = 128
 
 #: What spares the search for neighbours: the targets' shortlists, and each equation's point in them.
 Listed = tuple[Shortlists, Ints]
@@ -138,7 +140,8 @@ def _trials(scheme: Scheme, values: Floats, blocks: Blocks) -> tuple[Ints, Float
         blocks.cut(count, size, _MOST_BLOCKS // (1 + 7 * by_level))
         for count in thinnings(len(system), 24 + drifts, 3)
     )
-    made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
+    with running(1 if size < _SHARED_BLOCK else None):
+        made = parallel(leave_out, [rows for cut in cuts for rows in cut], "Amplitude")
     rows, variances, squares = map(np.concatenate, zip(*made, strict=True))
     if not len(rows):  # the drift takes all: the values' spread over the data's extent is all that is known
         places = system.observed.locations
