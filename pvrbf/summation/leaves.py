@@ -35,6 +35,8 @@ from pvrbf.summation.tree import Level
 
 # The points of one pass over the terms, and those whose polynomials are tabulated together.
 _RUN, _CHUNK = 4 * WIDTH, 128
+# The points in a table of all terms, and the length of its rows, which is no power of two.
+_TABLED, _STRIDE = 64, 72
 
 
 class Lines(NamedTuple):
@@ -150,15 +152,16 @@ def _multiply(
     _tabulate(
         points + start * dimension, count, dimension, centres + box * dimension, half_width, order + 1, table
     )
-    for run in loop(0, count, _RUN):
-        length, rows = at_most(count - run, _RUN), values + (start + run) * columns
-        for first, stop, others, last in _lines(lines, table + 3 * (order + 1) * run):
-            for term in loop(first, stop):
-                matrix[terms[term] * _RUN] = others * last.load(term * _RUN, _RUN)
+    for first_point in loop(0, count, _TABLED):
+        length, rows = at_most(count - first_point, _TABLED), values + (start + first_point) * columns
+        for run in loop(0, length, _RUN):
+            for first, stop, others, last in _lines(lines, table + 3 * (order + 1) * (first_point + run)):
+                for term in loop(first, stop):
+                    matrix[terms[term] * _STRIDE + run] = others * last.load(term * _RUN, _RUN)
         # The padding of an expansion is zero, and so are the matrix's rows for it.
         for top in loop(0, where(upward, size, 0), 4):
             for _, left, new in column_panels(columns, PANEL):
-                basis = [matrix + (top + i) * _RUN for i in range(4)]
+                basis = [matrix + (top + i) * _STRIDE for i in range(4)]
                 sums = block_product(length, basis, 1, rows + left, PANEL, columns)
                 sums = [where(new, row, 0) for row in sums]
                 for lane in range(PANEL):
@@ -166,11 +169,11 @@ def _multiply(
         for top in loop(0, where(upward, size.like(0), columns), ROWS):
             for left in loop(0, length, PANEL):
                 weights = [own + at_most(top + i, columns - 1) * width for i in range(ROWS)]
-                for i, row in enumerate(block_product(size, weights, 1, matrix + left, PANEL, _RUN)):
-                    matrix[(width + i) * _RUN + left] = row
+                for i, row in enumerate(block_product(size, weights, 1, matrix + left, PANEL, _STRIDE)):
+                    matrix[(width + i) * _STRIDE + left] = row
             for point in loop(0, length):
                 for column in loop(top, at_most(top + ROWS, columns)):
-                    rows.add(point * columns + column, matrix[(width + column - top) * _RUN + point])
+                    rows.add(point * columns + column, matrix[(width + column - top) * _STRIDE + point])
 
 
 @jit
@@ -183,7 +186,7 @@ def _visit(
     Otherwise values[i, c] += Σ_α expansions[box, c, α] T_α(points[i]).
     """
     table, many = scratch(3 * (lines.order + 1) * _CHUNK), values.shape[1] >= PANEL
-    sums = scratch(_CHUNK + (expansions.shape[2] + ROWS) * (_RUN if many else WIDTH))
+    sums = scratch(_CHUNK + (expansions.shape[2] + ROWS) * (_STRIDE if many else WIDTH))
     for box in boxes:
         for start in range(ranges[box, 0], ranges[box, 1], _CHUNK):
             arguments = (

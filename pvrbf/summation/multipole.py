@@ -26,7 +26,7 @@ from pvrbf.summation.truncation import Budget
 
 _EPS = float(np.finfo(float).eps)
 # By dimension, the cost of a translation in direct pairs.
-_FAR_COST = {1: 100, 2: 100, 3: 450}
+_FAR_COST = {1: 100, 2: 125, 3: 450}
 # Single precision halves the cost of a translation, and in rough sums that of a pair too.
 _DEARER = {Care.DOUBLE: 1.4, Care.SMOOTH: 0.7, Care.ROUGH: 1.2}
 # The first aim for the far field's error. Halving it costs a fifth more, but a miss costs it all again.
