@@ -198,7 +198,7 @@ def test_every_number_of_columns_keeps_the_tolerance(columns, rng):
 
 
 @pytest.mark.parametrize("name", ["linear", "thin_plate_spline", "cubic"])
-@pytest.mark.parametrize("columns", [1, 17])
+@pytest.mark.parametrize("columns", [1, 33])
 def test_rough_direct_sums_keep_every_tolerance(name, columns, rng):
     points, weights = 1e3 + rng.random((1500, 2)), rng.normal(size=(1500, columns))
     exact = k.NAMED[name].profile(cdist(points, points)) @ weights
