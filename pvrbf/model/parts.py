@@ -1,5 +1,6 @@
 """A linear model in columns, with one fit for each pattern of gaps: what other packages see of a model."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -205,6 +206,8 @@ class Parts:
         # Parts write whole columns, which should then lie together in memory.
         table = np.full((len(asked), width + extra), np.nan, order="F" if self.each[1:] else "C")
         size = max(_CHUNK, self.count) * min(1, 16 / width)
+        # A chunk has a cost of its own, so the others share a small remainder.
+        size = math.ceil(len(asked) / max(1, math.ceil(len(asked) / size - 0.15)))
         chunks = spans(
             len(asked), len(asked) if whole else min(size, most_targets(len(self.each), self.count))
         )

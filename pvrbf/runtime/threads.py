@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from pvrbf.runtime.arrays import Floats, Ints
@@ -186,8 +187,9 @@ def by_rows(task: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Res
     return [result for group in groups for result in group]
 
 
-def from_rows(rows: Callable[[slice], Floats], shape: tuple[int, ...]) -> Floats:
-    """An array that is made `by_rows`."""
-    out = np.empty(shape)
+def from_rows(rows: Callable[[slice], NDArray[Any]], shape: tuple[int, ...]) -> NDArray[Any]:
+    """An array that is made `by_rows`, from one of that shape."""
+    first = rows(slice(0, 1))
+    out = np.empty((shape[0], *first.shape[1:]), first.dtype)
     by_rows(lambda span: np.copyto(out[span], rows(span)), shape)
     return out

@@ -41,7 +41,7 @@ def _add(values: Floats, factors: Floats | float, others: Floats) -> None:
 def _columns(values: Floats, chosen: Bools) -> Floats:
     if chosen.all():
         return values
-    return from_rows(lambda span: np.compress(chosen, values[span], axis=1), (len(values), chosen.sum()))
+    return from_rows(lambda span: np.compress(chosen, values[span], axis=1), values.shape)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

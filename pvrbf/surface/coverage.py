@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.runtime.threads import parallel, spans, worker_count
+from pvrbf.runtime.threads import from_rows, parallel, spans, worker_count
 from pvrbf.surface.clouds import Cloud
-from pvrbf.surface.patches import by_rows, dot, regions, search_tree, unit
+from pvrbf.surface.patches import dot, regions, search_tree, unit
 from pvrbf.surface.triangles import adjacency, compact, cut, on_border, parts, vector_areas
 
 # Among a million random points, the widest gap has a radius of about 2.2 spacings.
@@ -48,7 +48,7 @@ class Coverage:
             def alike(span: slice) -> Bools:
                 return dot(self._normals[span, None], self._normals.take(neighbours[span], axis=0)) > -0.5
 
-            piece = regions(neighbours, by_rows(alike, len(neighbours)))
+            piece = regions(neighbours, from_rows(alike, neighbours.shape))
             shared = sparse.csr_array((areas, (part, piece[nearest])))
             return bool(areas @ unseen <= 0.2 * shared.max(axis=1).sum())
 

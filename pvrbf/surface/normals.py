@@ -5,7 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.surface.patches import by_rows, dot, row_medians
+from pvrbf.runtime.threads import from_rows
+from pvrbf.surface.patches import dot, row_medians
 
 
 def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
@@ -26,7 +27,7 @@ def agreement(points: Floats, normals: Floats, neighbours: Ints, noise: float) -
         cosines = dot(ours, theirs) - 2 * near * far
         return cosines**2 * cosines * np.exp(-4 * (near**2 + far**2))
 
-    return by_rows(vote, len(points))
+    return from_rows(vote, neighbours.shape)
 
 
 def doubt(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Floats:
@@ -37,7 +38,7 @@ def doubt(points: Floats, normals: Floats, neighbours: Ints, noise: float) -> Fl
         rises = abs(dot(chords, normals[span, None] + normals.take(neighbours[span], axis=0))) / 2
         return row_medians(np.maximum(rises - 2 * noise, 0) / np.sqrt(dot(chords, chords)))
 
-    return by_rows(angles, len(points))
+    return from_rows(angles, neighbours.shape)
 
 
 def contradicted(votes: Floats, neighbours: Ints, signs: Ints | None = None) -> Bools:
@@ -52,7 +53,7 @@ def contradicted(votes: Floats, neighbours: Ints, signs: Ints | None = None) -> 
         )
         return own.sum(axis=1) / (abs(own).sum(axis=1) + 0.1 * own.shape[1])
 
-    support = by_rows(shares, len(votes))
+    support = from_rows(shares, votes.shape)
     outvoted = support < -0.4
     outvoted[outvoted] = np.median(support[neighbours[outvoted]], axis=1) > 0.35
     return outvoted

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.surface.patches import NEIGHBOURS, Patches, by_rows, dot, fit_patches, row_medians
+from pvrbf.runtime.threads import from_rows
+from pvrbf.surface.patches import NEIGHBOURS, Patches, dot, fit_patches, row_medians
 
 
 def without_outliers(points: Floats, noise: float) -> tuple[Ints, Patches]:
@@ -43,4 +44,4 @@ def _strays(points: Floats, patches: Patches, noise: float) -> Bools:
         stray[stray] = spike | aloof | adrift
         return stray
 
-    return by_rows(among, len(points))
+    return from_rows(among, patches.neighbours.shape)

@@ -1,18 +1,15 @@
 """The shape of a scan around each of its points, from small least-squares quadrics."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.runtime.threads import parallel, spans
+from pvrbf.runtime.threads import from_rows, parallel, spans
 
 NEIGHBOURS = 14
 
@@ -43,8 +40,9 @@ class Patches:
     @cached_property
     def spacing(self) -> Floats:
         """The side of a square with the area that falls to each point, averaged over its neighbours."""
-        radii = by_rows(lambda span: self.radius.take(self.neighbours[span]).mean(axis=1), len(self.radius))
-        return radii * np.sqrt(np.pi / self.neighbours.shape[1])
+        around = self.neighbours
+        radii = from_rows(lambda span: self.radius.take(around[span]).mean(axis=1), around.shape)
+        return radii * np.sqrt(np.pi / around.shape[1])
 
 
 def principal_frames(offsets: Floats) -> tuple[Floats, Floats]:
@@ -118,11 +116,6 @@ def regions(neighbours: Ints, chosen: Bools) -> Ints:
 def search_tree(points: Floats) -> KDTree:
     """With the settings that build soonest, and search no slower."""
     return KDTree(points, leafsize=24, balanced_tree=False, compact_nodes=False)
-
-
-def by_rows(task: Callable[[slice], NDArray[Any]], count: int) -> NDArray[Any]:
-    """A table of `count` rows, made on the threads in pieces whose temporaries fit in the cache."""
-    return np.concatenate(parallel(task, spans(count, 4096) or [slice(0, 0)]))
 
 
 def row_medians(values: Floats) -> Floats:
