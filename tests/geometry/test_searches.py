@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist
 
-from pvrbf.geometry.ranked import RankedPoints
+from pvrbf.geometry.ranked import RankedPoints, spatial_order
 from pvrbf.geometry.spacing import first_repeats, typical_spacing
 from pvrbf.geometry.tiles import Tiles
 
@@ -87,3 +87,13 @@ def test_of_equally_far_points_the_coarser_come_first_whatever_else_is_asked(cou
     assert (together[~inside] == -1).all()
     same_place = inside[:, 1:] & (found[:, 1:] == 0)
     assert (np.diff(together, axis=1)[same_place] > 0).all()
+
+
+@pytest.mark.parametrize("crowd", [0, 100, 450, 520, 3000])
+def test_a_crowd_among_sparse_points_may_overfill_what_queries_share(crowd, rng):
+    points = np.vstack([rng.random((1500, 3)), 0.5 + 1e-3 * rng.random((crowd, 3))])
+    ranked, queries = RankedPoints.of(points), 0.3 + 0.4 * rng.random((2000, 3))
+    queries = queries[spatial_order(queries)]
+    distances = cdist(queries, points[ranked.order])
+    found = np.take_along_axis(distances, ranked.nearest(queries, 8, len(points)), axis=1)
+    np.testing.assert_allclose(found, np.sort(distances, axis=1)[:, :8], rtol=1e-9)
