@@ -235,4 +235,5 @@ def _search(
 def _nearest(
     search: EarlierSearch, pool: EarlierSearch, queries: Floats, limits: Ints, work: _Work, out: Ints
 ) -> None:
+    """The work is in a `leaf`, so that choosing between the two searches counts no references."""
     _search(search, pool, queries, limits, work, out)

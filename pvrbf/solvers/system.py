@@ -9,7 +9,7 @@ import numpy as np
 from pvrbf.geometry.drift import unisolvent
 from pvrbf.geometry.functionals import Functionals
 from pvrbf.kernels import Kernel
-from pvrbf.runtime.arrays import Floats, Ints
+from pvrbf.runtime.arrays import Floats, Ints, diagonal
 from pvrbf.runtime.threads import from_rows
 from pvrbf.summation.direct import worth_compiling
 from pvrbf.summation.sums import gram
@@ -41,8 +41,8 @@ class System:
 
     @cached_property
     def extent(self) -> float:
-        """The longest side of the observations' box; 1 for a single place."""
-        return float(max(np.ptp(x) for x in self.observed.locations.T)) or 1.0
+        """The diagonal of the observations' box; 1 for a single place."""
+        return diagonal(self.observed.locations) or 1.0
 
     @cached_property
     def anchors(self) -> Ints:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
 
 import numpy as np
 
 from pvrbf.geometry.tiles import Tiles
 from pvrbf.kernels._base import Axes, Kernel, Sum, program
-from pvrbf.runtime.arrays import Floats, for_loops
+from pvrbf.runtime.arrays import Floats, diagonal, for_loops
 from pvrbf.runtime.threads import parallel, spans
 from pvrbf.summation.care import Care
 
@@ -89,9 +90,14 @@ class DirectSum:
         if tolerance is None:
             return pairs.sums(*given, coefficients)
         unit = np.where(tolerance > 0, tolerance, 1.0)
-        sides = (np.ptp(np.hstack(pair)) for pair in zip(self.sources.T, self.targets.T, strict=True))
-        single = pairs.singles(self.kernel, math.hypot(*sides), running_squares(coefficients / unit), 1)
-        return unit * pairs.sums(*given, coefficients / unit, single)
+        scaled = coefficients / unit
+        single = pairs.singles(self.kernel, self._diagonal, running_squares(scaled), 1)
+        return unit * pairs.sums(*given, scaled, single)
+
+    @cached_property
+    def _diagonal(self) -> float:
+        """Of the box around all the points."""
+        return diagonal(np.vstack([self.sources, self.targets]))
 
 
 class CompactSum:

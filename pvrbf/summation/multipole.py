@@ -142,7 +142,9 @@ class MultipoleSum:
             if excess <= 1:
                 return sums
             if care > Care.DOUBLE and last < math.inf:  # the second miss: single precision may be to blame
-                near, care = near_field(self.kernel, tree, coefficients, axes, False), Care.DOUBLE
+                if care == Care.ROUGH:
+                    near = near_field(self.kernel, tree, coefficients, axes, False)
+                care = Care.DOUBLE
             elif far.wanted == highest and not excess < last / 2:
                 warn_if_slow(self.kernel, tree.sources, tree.targets, coefficients.shape[1], _MISSED)
                 return DirectSum(self.kernel, tree.sources, tree.targets)(coefficients, None, axes)

@@ -11,7 +11,7 @@ from pvrbf.kernels import Kernel
 from pvrbf.kernels._formulas import HEADER
 from pvrbf.kernels._powers import Power
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.runtime.threads import accumulate, by_rows, even_spans, parallel
+from pvrbf.runtime.threads import accumulate, even_spans, from_rows, parallel
 from pvrbf.summation.near_columns import MANY_COLUMNS, add_column_sums
 from pvrbf.summation.near_powers import add_power_sums
 from pvrbf.summation.near_tiles import add_tile_sums
@@ -37,8 +37,7 @@ class Single(NamedTuple):
 def running_squares(coefficients: Floats) -> Floats:
     """For each row of (n, c), and after the last, the sum of the largest c² in the rows before it."""
     if coefficients.shape[1] > 8:
-        largest = by_rows(lambda span: np.abs(coefficients[span]).max(axis=1), coefficients.shape)
-        squares = np.hstack(largest) ** 2
+        squares = from_rows(lambda span: np.abs(coefficients[span]).max(axis=1) ** 2, coefficients.shape)
     else:  # a bound, and far quicker along short rows
         squares = np.einsum("ij,ij->i", coefficients, coefficients)
     return np.r_[0, np.cumsum(squares)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
 from pvrbf.runtime.memory import check_memory
-from pvrbf.runtime.threads import parallel, spans
+from pvrbf.runtime.threads import from_rows, parallel, spans
 
 Field = Callable[[Floats], Floats]
 
@@ -126,7 +126,7 @@ def _follow(field: Field, lattice: Lattice, cells: Ints, distance: Field | None)
             places = np.searchsorted(nodes, offsets[::2, None] + cells[span]).T
             return np.stack([known[places], known[places + 1]], axis=2).reshape(-1, 8)
 
-        return np.vstack([np.empty((0, 8)), *parallel(look_up, spans(len(cells), 16_384))])
+        return from_rows(look_up, (len(cells), len(CORNERS)))
 
     while len(cells):
         seen = np.insert(seen, np.searchsorted(seen, cells), cells)

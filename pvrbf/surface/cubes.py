@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from pvrbf.runtime.arrays import Floats, Ints
-from pvrbf.runtime.threads import parallel, spans
+from pvrbf.runtime.threads import from_rows
 from pvrbf.surface.band import CORNERS, Band, Field, distinct
 from pvrbf.surface.roots import Brackets, solve
 from pvrbf.surface.slivers import collapse_short_edges, flip_flat_triangles
@@ -59,9 +59,7 @@ def _faces(band: Band) -> tuple[Ints, Ints, Ints]:
 
     Both follow the order of the cells, so that what is near in the mesh is near in memory.
     """
-    codes = np.concatenate(
-        parallel(lambda span: _case_codes(band.values[span]), spans(len(band.cells), 16_384))
-    )
+    codes = from_rows(lambda span: _case_codes(band.values[span]), band.values.shape)
     cases, sizes = distinct(codes), np.zeros(codes.max() + 1, np.int64)
     table = [_triangles(int(code)) for code in cases]
     sizes[cases] = [len(names) for names in table]
@@ -71,9 +69,7 @@ def _faces(band: Band) -> tuple[Ints, Ints, Ints]:
     offsets = (4 * CORNERS @ band.lattice.strides)[:, None] + np.arange(4)
     names = 4 * band.cells[owner] + offsets.take(local)
     known = distinct(names)
-    faces = np.concatenate(
-        parallel(lambda span: np.searchsorted(known, names[span]), spans(len(names), 2**18))
-    )
+    faces = from_rows(lambda span: np.searchsorted(known, names[span]), names.shape)
     place = np.empty(len(known), np.int64)
     place[faces] = np.arange(len(faces))
     return faces.reshape(-1, 3), owner[place], local[place]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from pvrbf.runtime.arrays import Bools, Floats, Ints
-from pvrbf.runtime.threads import parallel, spans
+from pvrbf.runtime.threads import from_rows, parallel, spans
 from pvrbf.surface.patches import dot
 from pvrbf.surface.triangles import adjacency, corners, on_border, sides, touching
 
@@ -77,7 +77,7 @@ def _apart(first: Ints, second: Ints, faces: Ints, count: int) -> tuple[Ints, In
 
 def flip_flat_triangles(vertices: Floats, faces: Ints) -> Ints:
     """Swap the long edge of each very obtuse triangle for the other diagonal, where that is Delaunay."""
-    cosines = np.vstack(parallel(lambda span: _cosines(vertices, faces[span]), spans(len(faces), 16_384)))
+    cosines = from_rows(lambda span: _cosines(vertices, faces[span]), faces.shape)
     faces = faces.copy()
     for _ in range(4):
         involved = np.zeros(len(vertices), bool)

@@ -74,12 +74,10 @@ class Space:
             kernel = Polyharmonic(exponent=max(4 - min(frame.own_dimension, 3), 2 * derivatives + 1))
         if options.scale is not None:
             kernel = kernel.with_scale(options.scale)
-        completed = kernel.completed(2.0, frame.own_dimension)
-        if kernel.completed(1.0, frame.own_dimension) == completed:
-            kernel = completed
-        else:  # only now is the spacing worth finding
+        spacing = 1.0
+        if follows_spacing(kernel, frame.own_dimension):  # only now is it worth finding
             spacing = domain.length(typical_spacing(frame(data.observed.locations), frame.own_dimension))
-            kernel = kernel.completed(spacing, frame.own_dimension)
+        kernel = kernel.completed(spacing, frame.own_dimension)
         degree = max(kernel.order - 1, least_degree) if options.degree is None else int(options.degree)
         if degree < kernel.order - 1:
             raise ValueError(
@@ -124,6 +122,11 @@ class Space:
         """The functionals in working coordinates, and the drift (m, q) under them."""
         working = query.asked.mapped(self.frame)
         return working, self.drift(query.asked, working, query.tabulated)
+
+
+def follows_spacing(kernel: Kernel, dimension: int) -> bool:
+    """Whether the kernel takes its scale from the spacing of the points."""
+    return kernel.completed(1.0, dimension) != kernel.completed(2.0, dimension)
 
 
 def frame_of(data: Data, options: Options, flatten: bool = True) -> tuple[Frame, float]:

@@ -11,7 +11,7 @@ from pvrbf.geometry.shell import Shell
 from pvrbf.kernels import by_name
 from pvrbf.model.equations.blocks import drift_basis
 from pvrbf.model.equations.scheme import Scheme
-from pvrbf.model.equations.space import Query, Space
+from pvrbf.model.equations.space import Query, Space, follows_spacing
 from pvrbf.model.errors.amplitude import Amplitude
 from pvrbf.model.fits import doubts
 from pvrbf.model.fits.recovery import Recovery
@@ -112,10 +112,8 @@ class _Stack:
         """Orthonormal columns for the coordinates and the drift; None if more than those shape the space."""
         space, system, options = self.network.scheme.space, self.network.scheme.system, self.options
         given = by_name(options.kernel) if isinstance(options.kernel, str) else options.kernel
-        if given is not None and options.scale is None:
-            narrow, wide = (given.completed(spacing, space.frame.own_dimension) for spacing in (1.0, 2.0))
-            if narrow != wide:
-                return None
+        if given is not None and options.scale is None and follows_spacing(given, space.frame.own_dimension):
+            return None
         if isinstance(space.frame.domain, Shell) or space.frame.flat is not space.frame:
             return None
         places = system.observed.locations / space.frame.extent
