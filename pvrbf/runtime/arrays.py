@@ -17,8 +17,8 @@ def finite_rows(table: NDArray[Any]) -> Bools:
 
 
 def diagonal(points: Floats) -> float:
-    """Of the bounding box of finite points."""
-    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
+    """Of the bounding box of finite points. NumPy reduces a column at a time far faster than short rows."""
+    return float(np.linalg.norm([np.ptp(along) for along in points.T])) if len(points) else 0.0
 
 
 def for_loops(array: Floats) -> Floats:
